@@ -1,0 +1,282 @@
+/* The C recorder. Its interface is `Recorder` in _recorder.py.
+ *
+ * The parts are headers of this one translation unit, so that the path of a call is inlined whole.
+ * All state is global and guarded by the GIL. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x030E0000 || defined(Py_GIL_DISABLED)
+#error "the C recorder needs CPython 3.11, 3.12 or 3.13, with the GIL"
+#endif
+
+#define Py_BUILD_CORE
+#include <internal/pycore_frame.h>
+#undef Py_BUILD_CORE
+#include <opcode.h>
+#undef CALL
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define COLD __attribute__((noinline, cold))
+
+#if PY_VERSION_HEX < 0x030C0000
+#define code_get_extra _PyCode_GetExtra
+#define code_set_extra _PyCode_SetExtra
+#define code_request_extra _PyEval_RequestCodeExtraIndex
+#else
+#define code_get_extra PyUnstable_Code_GetExtra
+#define code_set_extra PyUnstable_Code_SetExtra
+#define code_request_extra PyUnstable_Eval_RequestCodeExtraIndex
+#endif
+
+#if PY_VERSION_HEX < 0x030D0000
+#define FRAME_CODE(frame) ((frame)->f_code)
+#else
+#define FRAME_CODE(frame) ((PyCodeObject *)(frame)->f_executable)
+PyAPI_FUNC(int) _PyOS_IsMainThread(void);
+#endif
+
+#include "clock.h"
+#include "table.h"
+#include "spool.h"
+#include "session.h"
+#include "runs.h"
+#include "link.h"
+#include "stacks.h"
+#if PY_VERSION_HEX < 0x030C0000
+#include "frame_hook.h"
+#else
+#include "monitoring.h"
+#endif
+
+/* The child writes files of its own, and the runs in progress stay the parent's. */
+static void
+after_fork(void)
+{
+    tail_release();
+    spool.trouble = 0;
+    spool.had_trouble = false;
+    runs.generation++;
+    if (stacks.importing) {
+        stacks.importing->run->generation = runs.generation;
+    }
+}
+
+static Call *
+muted_call(void)
+{
+    Run *run = malloc(sizeof(Run));
+    Call *call = malloc(sizeof(Call));
+    if (!run || !call) {
+        free(run);
+        free(call);
+        return NULL;
+    }
+    *run = (Run){.references = 1, .state = MUTED, .generation = runs.generation};
+    *call = (Call){.references = 1, .run = run};
+    return call;
+}
+
+static PyObject *
+module_open(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    PyObject *session, *variable;
+    const char *folder;
+    unsigned long long max_bytes, segment_records, deadline;
+    int outermost;
+    double sample;
+    if (!PyArg_ParseTuple(arguments, "OO!yKKpKd", &session, &PyContextVar_Type, &variable, &folder, &max_bytes,
+                          &segment_records, &outermost, &deadline, &sample)) {
+        return NULL;
+    }
+    if (agent.session) {
+        return PyErr_Format(PyExc_RuntimeError, "the recorder is already open");
+    }
+    if (!(spool.folder = strdup(folder))) {
+        return PyErr_NoMemory();
+    }
+    spool.max_bytes = max_bytes;
+    spool.segment_records = segment_records;
+    stacks.importing = muted_call();
+    agent.session = Py_NewRef(session);
+    Py_XSETREF(agent.link_variable, Py_NewRef(variable));
+    agent.outermost = outermost;
+    agent.deadline = deadline ? deadline : UINT64_MAX;
+    agent.sample = sample;
+    agent.epoch++;
+    agent.recording = true;
+    Py_RETURN_NONE;
+}
+
+static PyObject *
+module_close(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
+{
+    agent.recording = false;
+    agent.epoch++;
+    stacks_clear();
+    runs.generation++;
+    spool_close();
+    Function *functions = agent.functions;
+    size_t count = agent.function_capacity;
+    agent.functions = NULL;
+    agent.function_capacity = 0;
+    Py_CLEAR(agent.session);
+    while (count) {
+        Py_XDECREF(functions[--count].info);
+    }
+    free(functions);
+    Py_RETURN_NONE;
+}
+
+static PyObject *
+module_halt(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
+{
+    agent.recording = false;
+    spool_count_lost();
+    Py_RETURN_NONE;
+}
+
+static PyObject *
+module_define(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    const char *text;
+    Py_ssize_t size;
+    int lasting;
+    if (!PyArg_ParseTuple(arguments, "y#p", &text, &size, &lasting)) {
+        return NULL;
+    }
+    bool written = spool_text(text, (size_t)size);
+    if (lasting && spool.folder && !spool_remember(text, (size_t)size)) {
+        return PyErr_NoMemory();
+    }
+    if (spool.trouble) {
+        tell_trouble();
+    }
+    return PyBool_FromLong(written);
+}
+
+static PyObject *
+module_lookup(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    PyCodeObject *code;
+    PyObject *globals;
+    if (!PyArg_ParseTuple(arguments, "O!O", &PyCode_Type, &code, &globals)) {
+        return NULL;
+    }
+    uint32_t id = agent.recording ? function_of(code, globals) : 0;
+    return Py_NewRef(id && id != UNKNOWN ? agent.functions[id].info : Py_None);
+}
+
+static PyObject *
+module_current(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
+{
+    if (!agent.recording) {
+        Py_RETURN_NONE;
+    }
+    PyThreadState *thread = PyThreadState_Get();
+    Level level = level_inherited(thread, strand_top(thread));
+    if (state_of(level.call) == ENDED || level.call == stacks.importing) {
+        Py_RETURN_NONE;
+    }
+    return (PyObject *)link_new(level.call, level.function);
+}
+
+static PyObject *
+module_begin(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    uint32_t name, host;
+    int joins;
+    if (!PyArg_ParseTuple(arguments, "IIp", &name, &host, &joins)) {
+        return NULL;
+    }
+    if (!agent.recording || (host && host >= agent.function_capacity)) {
+        Py_RETURN_NONE;
+    }
+    PyThreadState *thread = PyThreadState_Get();
+    Level *top = strand_top(thread);
+    Call *outer = level_inherited(thread, top).call;
+    if (joins && state_of(outer) == OPEN && outer->run->explicit) {
+        Py_RETURN_NONE;
+    }
+    uint64_t now = clock_ns();
+    run_dissolve(outer, now);
+    Call *root = run_begin(thread, host ? &agent.functions[host] : &(Function){0}, name, true, now);
+    if (!root) {
+        Py_RETURN_NONE;
+    }
+    Link *link = link_new(root, host);
+    if (link && host && top && top->function == host) {
+        hand_over(top->call, now);
+        link->displaced = top->call;
+        top->call = call_hold(root);
+    }
+    call_release(root);
+    return (PyObject *)link;
+}
+
+static PyObject *
+module_end(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    Link *link;
+    PyObject *exception;
+    if (!PyArg_ParseTuple(arguments, "O!O", &LinkType, &link, &exception)) {
+        return NULL;
+    }
+    if (agent.recording) {
+        Level *top = strand_top(PyThreadState_Get());
+        uint64_t now = clock_ns();
+        if (top && top->call == link->call && link->function) {
+            hand_over(top->call, now);
+            call_release(top->call);
+            top->call = call_hold(link->displaced);
+        }
+        call_end(link->call, exception == Py_None ? NULL : exception, now);
+    }
+    Py_RETURN_NONE;
+}
+
+static struct PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT,
+    .m_name = "weaklink_agent._native",
+    .m_size = -1,
+    .m_methods = (PyMethodDef[]){
+        {"open", module_open, METH_VARARGS, NULL},
+        {"close", module_close, METH_NOARGS, NULL},
+        {"halt", module_halt, METH_NOARGS, NULL},
+        {"define", module_define, METH_VARARGS, NULL},
+        {"lookup", module_lookup, METH_VARARGS, NULL},
+        {"current", module_current, METH_NOARGS, NULL},
+        {"begin", module_begin, METH_VARARGS, NULL},
+        {"end", module_end, METH_VARARGS, NULL},
+        EVENT_METHODS,
+        {0},
+    },
+};
+
+PyMODINIT_FUNC
+PyInit__native(void)
+{
+    if (PyInterpreterState_Get() != PyInterpreterState_Main()) {
+        return PyErr_Format(PyExc_ImportError, "it runs only in the main interpreter");
+    }
+    if ((agent.extra_index = code_request_extra(NULL)) < 0) {
+        return PyErr_Format(PyExc_ImportError, "no slot is free on code objects");
+    }
+    if (PyType_Ready(&LinkType) < 0 || events_prepare() < 0) {
+        return NULL;
+    }
+    clock_prepare();
+    pthread_atfork(NULL, NULL, after_fork);
+    return PyModule_Create(&definition);
+}

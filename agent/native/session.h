@@ -1,0 +1,178 @@
+/* The recorder's settings, and its way of asking the Python side (_session.py) about rare things:
+ * code it has not seen before, exceptions, and verdicts.
+ *
+ * Whenever Python code runs, other threads may too, and one of them may stop the recording. Callers of
+ * ask() hold references to what they use afterwards, and look everything else up again. */
+
+enum { ENTRY = 1, NO_RUN = 2, IMPORT = 4, WATCHED = 8 };
+
+#define FUNCTION_BITS 24
+#define SPARE_RECURSION 100
+
+typedef struct {
+    uint32_t id, component, flags; /* component 0: watched or an entry, but not traced */
+    PyObject *info;
+} Function;
+
+static struct {
+    PyObject *session; /* NULL while stopped */
+    PyObject *link_variable;
+    bool recording, outermost;
+    uint64_t deadline;
+    double sample;
+    uintptr_t epoch; /* counts starts, to outdate what earlier ones noted on code objects */
+    Py_ssize_t extra_index;
+    Function *functions;
+    size_t function_capacity;
+} agent;
+
+#if PY_VERSION_HEX < 0x030C0000
+#define GRANT_RECURSION(thread, levels) ((thread)->recursion_remaining += (levels))
+#else
+#define GRANT_RECURSION(thread, levels) \
+    ((thread)->py_recursion_remaining += (levels), (thread)->c_recursion_remaining += (levels))
+#endif
+
+static int
+raise_again(void *exception)
+{
+    PyErr_SetObject((PyObject *)Py_TYPE((PyObject *)exception), exception);
+    Py_DECREF((PyObject *)exception);
+    return -1;
+}
+
+/* Takes the error being raised, as an instance with its traceback. */
+static PyObject *
+take_error(void)
+{
+    PyObject *type, *value, *traceback;
+    PyErr_Fetch(&type, &value, &traceback);
+    PyErr_NormalizeException(&type, &value, &traceback);
+    if (traceback) {
+        PyException_SetTraceback(value, traceback);
+    }
+    Py_XDECREF(type);
+    Py_XDECREF(traceback);
+    return value;
+}
+
+/* A signal handler can raise while our Python code runs. That exception is the program's, and is raised
+ * again at the interpreter's next check. Any other is our own fault, and ends the recording. */
+static COLD void
+handle_error(PyObject *session)
+{
+    PyObject *error = take_error();
+    PyObject *ours = PyErr_GivenExceptionMatches(error, PyExc_Exception)
+                         ? PyObject_CallMethod(session, "is_own_error", "O", error)
+                         : Py_NewRef(Py_False);
+    if (!ours) {
+        Py_SETREF(error, take_error());
+    }
+    spool_count_lost();
+    if (ours == Py_True || (!ours && PyErr_GivenExceptionMatches(error, PyExc_MemoryError))) {
+        agent.recording = false;
+    }
+    else if (_PyOS_IsMainThread()) {
+        Py_AddPendingCall(raise_again, Py_NewRef(error));
+    }
+    else {
+        PyThreadState_SetAsyncExc(PyThread_get_thread_ident(), (PyObject *)Py_TYPE(error));
+    }
+    Py_XDECREF(ours);
+    Py_DECREF(error);
+}
+
+/* Calls a method of the session, unseen by tracers and clear of the recursion limit. Never raises:
+ * returns NULL on any failure. `format` builds the tuple of arguments. */
+static COLD PyObject *
+ask(const char *method, const char *format, ...)
+{
+    PyThreadState *thread = PyThreadState_Get();
+    PyObject *session = Py_XNewRef(agent.session);
+    if (!session) {
+        return NULL;
+    }
+    PyThreadState_EnterTracing(thread);
+    GRANT_RECURSION(thread, SPARE_RECURSION);
+    va_list values;
+    va_start(values, format);
+    PyObject *arguments = Py_VaBuildValue(format, values);
+    va_end(values);
+    PyObject *callable = arguments ? PyObject_GetAttrString(session, method) : NULL;
+    PyObject *answer = callable ? PyObject_Call(callable, arguments, NULL) : NULL;
+    if (!answer) {
+        handle_error(session);
+    }
+    Py_XDECREF(callable);
+    Py_XDECREF(arguments);
+    Py_DECREF(session);
+    GRANT_RECURSION(thread, -SPARE_RECURSION);
+    PyThreadState_LeaveTracing(thread);
+    return answer;
+}
+
+static COLD void
+tell_trouble(void)
+{
+    int trouble = spool.trouble;
+    spool.trouble = 0;
+    Py_XDECREF(ask("cannot_write", "(i)", trouble));
+}
+
+static bool
+function_add(PyObject *answer, uint32_t *id)
+{
+    Function function;
+    if (!PyArg_ParseTuple(answer, "IIIO", &function.id, &function.component, &function.flags, &function.info)
+        || function.id >> FUNCTION_BITS) {
+        return false;
+    }
+    if (function.id >= agent.function_capacity) {
+        size_t capacity = 2 * (size_t)function.id + 256;
+        Function *grown = realloc(agent.functions, capacity * sizeof(Function));
+        if (!grown) {
+            return false;
+        }
+        memset(grown + agent.function_capacity, 0, (capacity - agent.function_capacity) * sizeof(Function));
+        agent.functions = grown;
+        agent.function_capacity = capacity;
+    }
+    if (!agent.functions[function.id].info) {
+        Py_INCREF(function.info);
+        agent.functions[function.id] = function;
+    }
+    *id = function.id;
+    return true;
+}
+
+#define UNKNOWN UINT32_MAX
+
+static COLD uint32_t
+function_classify(PyCodeObject *code, PyObject *globals)
+{
+    uintptr_t epoch = agent.epoch;
+    uint32_t id = 0;
+    PyObject *answer = ask("classify", "(OO)", code, globals);
+    bool known = answer && agent.recording && agent.epoch == epoch && (answer == Py_None || function_add(answer, &id))
+                 && code_set_extra((PyObject *)code, agent.extra_index, (void *)(epoch << FUNCTION_BITS | id)) == 0;
+    PyErr_Clear();
+    Py_XDECREF(answer);
+    return known ? id : UNKNOWN;
+}
+
+/* What is noted on a code object: its function's id, 0 for code of no interest, or UNKNOWN. */
+static inline uint32_t
+function_noted(PyCodeObject *code)
+{
+    void *note = NULL;
+    code_get_extra((PyObject *)code, agent.extra_index, &note);
+    uintptr_t id = (uintptr_t)note - (agent.epoch << FUNCTION_BITS);
+    return LIKELY(id >> FUNCTION_BITS == 0) ? (uint32_t)id : UNKNOWN;
+}
+
+static inline uint32_t
+function_of(PyCodeObject *code, PyObject *globals)
+{
+    uint32_t id = function_noted(code);
+    return LIKELY(id != UNKNOWN) ? id : function_classify(code, globals);
+}

@@ -1,0 +1,301 @@
+/* Writes this process's records to the spool. The format is described in _format.py.
+ *
+ * Records go to a small ring in a shared mapping (the tail), which outlives SIGKILL, and are appended
+ * to the segment a ring at a time. Mapping whole segments costs eight times as much, in page faults.
+ * No descriptor stays open, since daemons close the ones they do not know. Nothing here runs Python
+ * code or releases the GIL, so a write is atomic. */
+
+#define FORMAT_VERSION 1
+#define RING_RECORDS 2048
+#define TEXT_BYTES 40
+#define RETRY_NS 1000000000u
+#define SPOOL_FULL (-1)
+
+enum { TEXT = 1, BEGIN, CALL, RAISE, ESCAPE, END };
+
+typedef struct {
+    uint64_t head; /* run << 24 | check << 4 | kind */
+    uint64_t ab, cd, x, y, z;
+} Record;
+
+typedef struct {
+    char magic[8];
+    uint32_t version, pid;
+    uint64_t token, first, written, lost;
+} Header;
+
+typedef struct {
+    Header header;
+    Record ring[RING_RECORDS];
+} Tail;
+
+static struct {
+    char *folder; /* NULL while closed */
+    uint64_t max_bytes, segment_records;
+    Tail *tail; /* NULL until the first write after opening or forking */
+    uint64_t token, written, flushed;
+    uint64_t limit; /* the ring has room while written < limit */
+    uint64_t retry_at;
+    char *names; /* the lasting texts, which open every segment */
+    size_t names_size;
+    bool in_text;
+    int trouble; /* an errno or SPOOL_FULL that the user has not been told of yet */
+    bool had_trouble;
+} spool;
+
+#define PAIR(low, high) ((uint64_t)(low) | (uint64_t)(high) << 32)
+
+static bool spool_text(const char *text, size_t size);
+
+static void
+segment_path(char *path, uint64_t first)
+{
+    snprintf(path, PATH_MAX, "%s/%016" PRIx64 "-%012" PRIu64 ".segment", spool.folder, spool.token, first);
+}
+
+static void
+tail_path(char *path)
+{
+    snprintf(path, PATH_MAX, "%s/%016" PRIx64 ".tail", spool.folder, spool.token);
+}
+
+/* Returns 0 or an errno, as do the functions below. */
+static int
+segment_write(uint64_t first, int flags, const void *data, size_t size, uint64_t offset)
+{
+    char path[PATH_MAX];
+    segment_path(path, first);
+    int fd = open(path, O_WRONLY | O_CLOEXEC | flags, 0600);
+    if (fd < 0) {
+        return errno;
+    }
+    int error = 0;
+    for (size_t done = 0; done < size && !error;) {
+        ssize_t count = pwrite(fd, (const char *)data + done, size - done, (off_t)(offset + done));
+        if (count >= 0) {
+            done += (size_t)count;
+        }
+        else if (errno != EINTR) {
+            error = errno;
+        }
+    }
+    close(fd);
+    return error;
+}
+
+static bool
+spool_is_full(void)
+{
+    DIR *folder = opendir(spool.folder);
+    if (!folder) {
+        return false;
+    }
+    uint64_t total = 0;
+    struct stat status;
+    for (struct dirent *entry; (entry = readdir(folder));) {
+        if (fstatat(dirfd(folder), entry->d_name, &status, 0) == 0 && S_ISREG(status.st_mode)) {
+            total += (uint64_t)status.st_size;
+        }
+    }
+    closedir(folder);
+    return total >= spool.max_bytes;
+}
+
+static int
+segment_create(void)
+{
+    Header header = spool.tail->header;
+    header.first = spool.written;
+    header.written = 0; /* not sealed */
+    int error = segment_write(header.first, O_CREAT, &header, sizeof header, 0);
+    if (!error) {
+        spool.tail->header.first = header.first;
+    }
+    return error;
+}
+
+static int
+ring_flush(void)
+{
+    uint64_t first = spool.tail->header.first;
+    if (spool.written == spool.flushed) {
+        return 0;
+    }
+    int error = segment_write(first, 0, spool.tail->ring, (spool.written - spool.flushed) * sizeof(Record),
+                              sizeof(Header) + (spool.flushed - first) * sizeof(Record));
+    if (!error) {
+        spool.flushed = spool.written;
+    }
+    return error;
+}
+
+static void
+tail_release(void)
+{
+    if (spool.tail) {
+        munmap(spool.tail, sizeof(Tail));
+    }
+    spool.tail = NULL;
+    spool.written = spool.flushed = spool.limit = spool.retry_at = 0;
+}
+
+static int
+tail_create(void)
+{
+    if (getentropy(&spool.token, sizeof spool.token) != 0) {
+        spool.token = system_ns() * 0x9E3779B97F4A7C15u ^ (uint64_t)getpid();
+    }
+    char path[PATH_MAX];
+    tail_path(path);
+    int fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd < 0) {
+        return errno;
+    }
+    /* The lock tells readers that we are alive; the mapping keeps it once the descriptor is closed.
+     * The space is claimed first, or a full disk would be a SIGBUS. */
+    int error = flock(fd, LOCK_EX | LOCK_NB) ? errno : 0;
+#ifdef __APPLE__
+    static const Tail blank;
+    error = error ? error : write(fd, &blank, sizeof blank) == sizeof blank ? 0 : ENOSPC;
+#else
+    error = error ? error : posix_fallocate(fd, 0, sizeof(Tail));
+#endif
+    if (!error) {
+        void *mapping = mmap(NULL, sizeof(Tail), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+        if (mapping == MAP_FAILED) {
+            error = errno;
+        }
+        else {
+            spool.tail = mapping;
+            spool.tail->header = (Header){.version = FORMAT_VERSION, .pid = (uint32_t)getpid(), .token = spool.token};
+            memcpy(spool.tail->header.magic, "WEAKLINK", 8);
+            error = segment_create();
+        }
+    }
+    close(fd);
+    if (error) {
+        tail_release();
+        unlink(path);
+    }
+    return error;
+}
+
+/* Empties the ring, and moves on to a new segment when this one is long enough. */
+static int
+spool_advance(bool *new_segment)
+{
+    if (!spool.tail) {
+        *new_segment = true;
+        return spool_is_full() ? SPOOL_FULL : tail_create();
+    }
+    int error = ring_flush();
+    Header header = spool.tail->header;
+    if (error || spool.in_text || spool.written - header.first < spool.segment_records) {
+        return error;
+    }
+    /* Sealed before the size is checked: readers can then free this segment while we wait for room. */
+    error = segment_write(header.first, 0, &header, sizeof header, 0);
+    if (error && error != ENOENT) {
+        return error;
+    }
+    *new_segment = true;
+    return spool_is_full() ? SPOOL_FULL : segment_create();
+}
+
+static inline void
+spool_count_lost(void)
+{
+    if (spool.tail) {
+        spool.tail->header.lost++;
+    }
+}
+
+static COLD bool
+spool_make_room(void)
+{
+    while (spool.written == spool.limit) {
+        if (!spool.folder || (spool.retry_at && clock_ns() < spool.retry_at)) {
+            return false;
+        }
+        int saved_errno = errno;
+        bool repeat_names = spool.retry_at != 0;
+        int error = spool_advance(&repeat_names);
+        errno = saved_errno;
+        if (error) {
+            spool.retry_at = clock_ns() + RETRY_NS;
+            spool.trouble = spool.had_trouble ? spool.trouble : error;
+            spool.had_trouble = true;
+            return false;
+        }
+        spool.retry_at = 0;
+        spool.limit = spool.written + RING_RECORDS;
+        if (repeat_names) {
+            spool_text(spool.names, spool.names_size);
+        }
+    }
+    return true;
+}
+
+static inline bool
+spool_write(Record record)
+{
+    if (UNLIKELY(spool.written == spool.limit) && !spool_make_room()) {
+        spool_count_lost();
+        return false;
+    }
+    uint64_t sum = spool.token + spool.written * 0x9E3779B97F4A7C15u + record.head * 0xBF58476D1CE4E5B9u
+                   + record.ab * 0x94D049BB133111EBu + record.cd * 0xD6E8FEB86659FD93u
+                   + record.x * 0xA0761D6478BD642Fu + record.y * 0xE7037ED1A0B428DBu + record.z * 0x8EBC6AF09C88C6E3u;
+    record.head |= ((sum ^ sum >> 32) * 0x9E3779B97F4A7C15u) >> 44 << 4;
+    spool.tail->ring[spool.written++ % RING_RECORDS] = record;
+    __atomic_store_n(&spool.tail->header.written, spool.written, __ATOMIC_RELEASE);
+    return true;
+}
+
+/* Writes a text as consecutive records of one segment. Returns whether all of it went in. */
+static bool
+spool_text(const char *text, size_t size)
+{
+    if (spool.written == spool.limit && !spool_make_room()) {
+        return false;
+    }
+    bool whole = true, was_in_text = spool.in_text;
+    spool.in_text = true;
+    for (size_t at = 0; at < size && whole; at += TEXT_BYTES) {
+        Record record = {.head = TEXT};
+        memcpy((char *)&record + sizeof record.head, text + at, size - at < TEXT_BYTES ? size - at : TEXT_BYTES);
+        whole = spool_write(record);
+    }
+    spool.in_text = was_in_text;
+    return whole;
+}
+
+static bool
+spool_remember(const char *text, size_t size)
+{
+    char *names = realloc(spool.names, spool.names_size + size);
+    if (names) {
+        memcpy(names + spool.names_size, text, size);
+        spool.names = names;
+        spool.names_size += size;
+    }
+    return names != NULL;
+}
+
+static void
+spool_close(void)
+{
+    if (spool.tail) {
+        spool_text(spool.names, spool.names_size); /* a second copy: one damaged name would cost many runs */
+        Header header = spool.tail->header;
+        if (!ring_flush() && !segment_write(header.first, 0, &header, sizeof header, 0)) {
+            char path[PATH_MAX];
+            tail_path(path);
+            unlink(path);
+        }
+    }
+    tail_release();
+    free(spool.folder);
+    free(spool.names);
+    memset(&spool, 0, sizeof spool);
+}

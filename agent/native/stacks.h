@@ -1,0 +1,368 @@
+/* Follows frames as they start, suspend, resume and end, and decides which of them are calls.
+ * _python/stacks.py is the same logic in Python. */
+
+typedef enum { STARTED, RESUMED, THROWN } Arrival;
+
+#define SUSPENDS (CO_GENERATOR | CO_COROUTINE | CO_ASYNC_GENERATOR)
+
+/* A frame of interest. It holds references to its calls and its watcher. */
+typedef struct {
+    const void *frame;
+    Call *call;        /* the call that it is part of */
+    Call *own;         /* the call that it began, if any */
+    uint64_t link;     /* the context's link when it arrived */
+    PyObject *watcher; /* to be told when it ends */
+    uint32_t function; /* the caller's function for the calls that it makes */
+    bool coroutine;
+} Level;
+
+/* The stack of one thread or greenlet. */
+typedef struct {
+    Level *levels;
+    size_t depth, capacity;
+    uint64_t since; /* when the call on top last took over */
+} Strand;
+
+static struct {
+    Strand current;
+    const void *current_key;
+    uint64_t thread_id, context_version;
+    Table strands;   /* the others that are not empty */
+    Table suspended; /* frame -> Level */
+    Call *importing; /* a muted call, which covers imports outside runs */
+} stacks;
+
+/* Greenlets swap stacks without an event. They do change the context's version, and each has its own
+ * chain of frame memory, whose first chunk identifies it, as it does a thread. */
+static COLD void
+strand_switch(PyThreadState *thread)
+{
+    _PyStackChunk *chunk = thread->datastack_chunk;
+    while (chunk && chunk->previous) {
+        chunk = chunk->previous;
+    }
+    const void *key = chunk ? (const void *)chunk : (const void *)thread;
+    stacks.thread_id = thread->id;
+    stacks.context_version = thread->context_ver;
+    if (key == stacks.current_key) {
+        return;
+    }
+    if (stacks.current.depth) {
+        Strand *parked = malloc(sizeof(Strand));
+        if (!parked || !table_put(&stacks.strands, stacks.current_key, parked)) {
+            free(parked);
+            spool_count_lost();
+        }
+        else {
+            *parked = stacks.current;
+        }
+        stacks.current = (Strand){0};
+    }
+    Strand *found = table_take(&stacks.strands, key);
+    if (found) {
+        free(stacks.current.levels);
+        stacks.current = *found;
+        free(found);
+    }
+    stacks.current_key = key;
+}
+
+/* Makes the running strand current, and returns its top level or NULL. Valid until Python code runs. */
+static inline Level *
+strand_top(PyThreadState *thread)
+{
+    if (UNLIKELY(thread->id != stacks.thread_id || thread->context_ver != stacks.context_version)) {
+        strand_switch(thread);
+    }
+    return stacks.current.depth ? &stacks.current.levels[stacks.current.depth - 1] : NULL;
+}
+
+/* Charges the time since the last hand-over to the call that was running. */
+static inline void
+hand_over(Call *running, uint64_t now)
+{
+    if (running) {
+        running->own += now - stacks.current.since;
+    }
+    stacks.current.since = now;
+}
+
+/* Where a new frame comes from: the top level, unless the context has brought a newer link. */
+static inline Level
+level_inherited(PyThreadState *thread, const Level *top)
+{
+    Link *link = link_current(thread);
+    Level level = {.link = link ? link->serial : 0};
+    if (link && (!top || top->link != link->serial) && state_of(link->call) != ENDED) {
+        level.call = link->call;
+        level.function = link->function;
+    }
+    else if (top) {
+        level.call = top->call;
+        level.function = top->function;
+    }
+    return level;
+}
+
+static inline void
+level_release(Level *level)
+{
+    call_release(level->call);
+    call_release(level->own);
+    Py_XDECREF(level->watcher);
+}
+
+static inline void
+level_push(Level level, Call *running, uint64_t now)
+{
+    Strand *strand = &stacks.current;
+    if (UNLIKELY(strand->depth == strand->capacity)) {
+        Level *grown = realloc(strand->levels, (2 * strand->capacity + 16) * sizeof(Level));
+        if (!grown) {
+            spool_count_lost();
+            level_release(&level);
+            return;
+        }
+        strand->levels = grown;
+        strand->capacity = 2 * strand->capacity + 16;
+    }
+    if (level.call != running) {
+        hand_over(running, now ? now : clock_ns());
+    }
+    strand->levels[strand->depth++] = level;
+}
+
+/* From 3.12, closing a generator can finish it without any event. We learn of that when its address is
+ * used again, or when the recording stops. */
+static COLD void
+level_abandon(Level *level)
+{
+    if (level->own) {
+        call_end(level->own, NULL, level->own->suspended_at);
+    }
+    level_release(level);
+    free(level);
+}
+
+static COLD PyObject *
+watcher_begin(_PyInterpreterFrame *frame, PyCodeObject *code, PyObject *info)
+{
+    PyObject *arguments = PyTuple_New(code->co_argcount);
+    if (!arguments) {
+        PyErr_Clear();
+        return NULL;
+    }
+    for (int at = 0; at < code->co_argcount; at++) {
+        PyObject *value = frame->localsplus[at];
+        value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
+        PyTuple_SET_ITEM(arguments, at, Py_NewRef(value ? value : Py_None));
+    }
+    PyObject *watcher = ask("watch_begin", "(OO)", info, arguments);
+    Py_DECREF(arguments);
+    if (watcher == Py_None) {
+        Py_CLEAR(watcher);
+    }
+    return watcher;
+}
+
+/* Puts a suspended frame back as the call that it was. If its run has ended, only its watcher is left. */
+static inline bool
+frame_continue(PyThreadState *thread, Level *saved, PyObject **watcher)
+{
+    Level level = *saved;
+    free(saved);
+    if (state_of(level.call) == ENDED && state_of(level.own) == ENDED) {
+        *watcher = level.watcher;
+        level.watcher = NULL;
+        level_release(&level);
+        return false;
+    }
+    Level *top = strand_top(thread);
+    if (!level.coroutine) { /* a generator may be resumed from any context */
+        level.link = level_inherited(thread, top).link;
+    }
+    if (level.own) {
+        level.own->suspended_at = 0;
+    }
+    level_push(level, top ? top->call : NULL, 0);
+    return true;
+}
+
+static inline void
+frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, uint32_t id, Arrival arrival)
+{
+    Function function = agent.functions[id];
+    PyObject *watcher = NULL;
+    if (UNLIKELY(code->co_flags & SUSPENDS || function.flags & WATCHED)) {
+        uintptr_t epoch = agent.epoch;
+        Level *saved = table_take(&stacks.suspended, frame);
+        if (saved && arrival == STARTED) {
+            level_abandon(saved);
+        }
+        else if (saved && frame_continue(thread, saved, &watcher)) {
+            return;
+        }
+        if (function.flags & WATCHED && arrival == STARTED && agent.epoch == epoch) {
+            watcher = watcher_begin(frame, code, function.info);
+        }
+        if (agent.epoch != epoch || (arrival == THROWN && !watcher)) {
+            Py_XDECREF(watcher);
+            return; /* being closed or cancelled is no new call */
+        }
+    }
+
+    Level *top = strand_top(thread);
+    Level level = level_inherited(thread, top);
+    Call *parent = level.call;
+    int state = state_of(parent);
+    uint64_t now = 0;
+    if (UNLIKELY(function.flags & ENTRY) && arrival == STARTED && !(state == OPEN && parent->run->explicit)) {
+        now = clock_ns();
+        if (state == OPEN) {
+            run_dissolve(parent, now);
+        }
+        level.own = run_begin(thread, &function, 0, true, now);
+    }
+    else if (UNLIKELY(!function.component)) {
+        level.call = function.flags & IMPORT && state != OPEN ? stacks.importing : parent;
+    }
+    else if (LIKELY(state == OPEN)) {
+        if (parent->component != function.component) {
+            now = clock_ns();
+            level.own = call_begin(thread, parent->run, &function, parent->seq, level.function, now);
+        }
+    }
+    else if (state == ENDED && agent.outermost && arrival == STARTED && !(function.flags & NO_RUN)) {
+        now = clock_ns();
+        level.own = run_begin(thread, &function, 0, false, now);
+    }
+    if (function.component || level.own) {
+        level.function = function.component ? id : 0;
+    }
+    level.call = call_hold(level.own ? level.own : level.call);
+    level.frame = frame;
+    level.watcher = watcher;
+    level.coroutine = code->co_flags & CO_COROUTINE;
+    level_push(level, top ? top->call : NULL, now);
+}
+
+/* Takes a frame's level off the stack. A frame that began before the recording has none. */
+static inline bool
+level_pop(PyThreadState *thread, const void *frame, Level *level, uint64_t *now)
+{
+    Level *top = strand_top(thread);
+    if (UNLIKELY(!top || top->frame != frame)) {
+        size_t depth = stacks.current.depth;
+        while (depth && stacks.current.levels[depth - 1].frame != frame) {
+            depth--;
+        }
+        if (!depth) {
+            return false;
+        }
+        for (; stacks.current.depth > depth; stacks.current.depth--, top--) { /* we missed their ends */
+            spool_count_lost();
+            call_release(top->call);
+            call_release(top->own);
+        }
+    }
+    *level = *top;
+    Call *below = --stacks.current.depth ? top[-1].call : NULL;
+    if (level->call != below || level->own) {
+        *now = clock_ns();
+        hand_over(level->call, *now);
+    }
+    return true;
+}
+
+static inline void
+frame_suspend(PyThreadState *thread, const void *frame)
+{
+    Level level;
+    uint64_t now = 0;
+    if (!level_pop(thread, frame, &level, &now)) {
+        return;
+    }
+    /* A generator that began no call is judged anew on each resumption: by then it may have been handed
+     * to another component. A coroutine must be remembered, since cancellation enters it without its callers. */
+    if (level.own || level.coroutine || level.watcher) {
+        Level *saved = malloc(sizeof(Level));
+        if (saved && table_put(&stacks.suspended, frame, saved)) {
+            *saved = level;
+            if (level.own) {
+                level.own->suspended_at = now;
+            }
+            return;
+        }
+        free(saved);
+        spool_count_lost();
+    }
+    level_release(&level);
+}
+
+/* Exactly one of `result` and `exception` is given. */
+static inline void
+frame_leave(PyThreadState *thread, const void *frame, PyObject *result, PyObject *exception)
+{
+    Level level;
+    uint64_t now = 0;
+    if (!level_pop(thread, frame, &level, &now)) {
+        return;
+    }
+    if (level.own) {
+        call_end(level.own, exception, now);
+    }
+    if (UNLIKELY(level.watcher)) {
+        Py_XDECREF(ask("watch_end", "(OOO)", level.watcher, result ? result : Py_None, exception ? exception : Py_None));
+    }
+    level_release(&level);
+    if (UNLIKELY(spool.trouble)) {
+        tell_trouble();
+    }
+}
+
+/* Whether frame_leave() would look at an exception that leaves this frame. */
+static inline bool
+frame_wants_exception(PyThreadState *thread, const void *frame)
+{
+    Level *top = strand_top(thread);
+    return top && (top->frame != frame || top->own || top->watcher);
+}
+
+static void
+strand_clear(Strand strand)
+{
+    while (strand.depth) {
+        level_release(&strand.levels[--strand.depth]);
+    }
+    free(strand.levels);
+}
+
+/* A generator left at a yield was dropped by its consumer, and is over. A waiting coroutine is not. */
+static void
+stacks_clear(void)
+{
+    Strand current = stacks.current;
+    Table strands = stacks.strands, suspended = stacks.suspended;
+    Call *importing = stacks.importing;
+    memset(&stacks, 0, sizeof stacks);
+    for (size_t at = 0; at < suspended.size; at++) {
+        Level *level = suspended.slots[at].value;
+        if (level && level->coroutine) {
+            level_release(level);
+            free(level);
+        }
+        else if (level) {
+            level_abandon(level);
+        }
+    }
+    for (size_t at = 0; at < strands.size; at++) {
+        if (strands.slots[at].key) {
+            strand_clear(*(Strand *)strands.slots[at].value);
+            free(strands.slots[at].value);
+        }
+    }
+    strand_clear(current);
+    call_release(importing);
+    free(suspended.slots);
+    free(strands.slots);
+}

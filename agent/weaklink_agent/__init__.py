@@ -1,0 +1,16 @@
+"""The part of weaklink that runs inside your program.
+
+`weaklink run` starts it with no change to the program. To start it yourself::
+
+    import weaklink_agent
+
+    weaklink_agent.start(include=["shop"])
+    with weaklink_agent.run("nightly import"):
+        ...
+    weaklink_agent.stop()
+"""
+
+# This package loads in every recorded process, so it imports nothing slow: no typing, re, enum or json.
+from ._api import fail, run, start, stop
+
+__all__ = ["fail", "run", "start", "stop"]

@@ -1,0 +1,98 @@
+"""The public functions."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from . import _settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from types import TracebackType
+
+    from ._session import OpenRun, Session
+
+
+def _session() -> Session | None:
+    # The recorder loads only once something starts it, so run() and fail() are free without it.
+    module = sys.modules.get(f"{__package__}._session")
+    return getattr(module, "active", None)
+
+
+def start(
+    include: str | Iterable[str] | None = None,
+    *,
+    exclude: str | Iterable[str] | None = None,
+    by: str | None = None,
+    entry: str | Iterable[str] | None = None,
+    expected: str | type[BaseException] | Iterable[str | type[BaseException]] | None = None,
+    label: str | None = None,
+    release: str | None = None,
+    sample: float | None = None,
+    deadline: float | None = None,
+    messages: bool | None = None,
+    max_spool: int | str | None = None,
+    store: str | os.PathLike[str] | None = None,
+) -> None:
+    """Start recording this process. The arguments are those of `weaklink run`.
+
+    One left as None comes from its `WEAKLINK_*` variable, then from `[tool.weaklink]`. A bad value
+    raises ValueError. If the process is being recorded already, that recording simply goes on.
+    """
+    given = dict(locals())
+    from ._session import start_session
+
+    start_session(_settings.Settings(_settings.gather(given)))
+
+
+def stop() -> None:
+    """Stop recording. Runs still in progress stay incomplete. This happens by itself at exit."""
+    session = _session()
+    if session:
+        session.close()
+
+
+class run:  # noqa: N801 - used as a function is, like contextlib's classes
+    """Mark a `with` or `async with` block as one run of the entry `name`.
+
+    The run fails if an exception leaves the block. While nothing is recording, this does nothing.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = str(name)
+        self._open: list[OpenRun | None] = []
+
+    def _begin(self) -> None:
+        session = _session()
+        self._open.append(session and session.guarded(session.begin_block, self._name, sys._getframe(2)))
+
+    def __enter__(self) -> None:
+        self._begin()
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        opened = self._open.pop()
+        if opened:
+            opened.session.guarded(opened.end, error)
+
+    async def __aenter__(self) -> None:
+        self._begin()
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.__exit__(kind, error, traceback)
+
+
+def fail(reason: str | BaseException | None = None) -> None:
+    """Count the current run as failed, although no exception will leave it.
+
+    Given a caught exception, the blame goes to that exception's origin. Otherwise the failure is
+    unattributed. Outside a run, this does nothing.
+    """
+    session = _session()
+    if session:
+        session.guarded(session.fail, reason, sys._getframe(1))

@@ -1,0 +1,67 @@
+"""The spool's format. The two recorders write it and the store reads it.
+
+A process writes one numbered stream of fixed-size records, under a random token:
+
+    TOKEN-FIRST.segment   a header, then the records from number FIRST on
+    TOKEN.tail            a header, then a ring of the latest records; record n is in slot n % RING_RECORDS
+
+The tail is a shared mapping, so it outlives a kill. The process holds a lock on it while it lives, and
+removes it at a clean stop. A header's `written` is the number of the next record: always current in a
+tail, and zero in a segment until that is sealed.
+
+A record is six little-endian words: head, a|b, c|d, x, y, z, where a to d are 32 bits each. The head is
+run << 24 | check << 4 | kind. The check covers the record, its number and the token.
+
+    kind    a               b           c        d            x      y         z
+    BEGIN   entry function  entry name                        start
+    CALL    seq             parent seq  callee   caller       start  duration  own time
+    RAISE   seq             origin seq  fault    harmless
+    ESCAPE  origin seq      cut         fault    outer fault  fatal
+    END     entry function  entry name  status   kept         start  duration  records
+    TEXT    40 bytes of text
+
+Calls are numbered from 1 within their run, by start; seq 0 means none. RAISE says that an exception left a
+call; ESCAPE, that it left the run. Calls from `cut` on were made while unwinding. END counts the run's
+CALL, RAISE and ESCAPE records, which is how a reader knows that it has them all. Times are monotonic
+nanoseconds.
+
+Texts define the ids that records use. Their first field says what they are:
+
+    process   key, value, key, value, ...
+    function  id, module, qualified name, file, line, package
+    name      id, text
+    fault     id, exception type, message, function id, line
+    remark    key, value
+
+The process and function texts are repeated at the start of each segment.
+"""
+
+MAGIC = b"WEAKLINK"
+VERSION = 1
+
+HEADER = "<8sIIQQQQ"  # magic, version, pid, token, first, written, lost
+RECORD_BYTES = 48  # a header has the same size
+TEXT_BYTES = 40
+RING_RECORDS = 2048
+
+TEXT, BEGIN, CALL, RAISE, ESCAPE, END = range(1, 7)
+SUCCEEDED, FAILED, DISSOLVED = range(3)
+DROPPED, CERTAIN, SAMPLED = range(3)
+
+NUMBER_FACTOR = 0x9E3779B97F4A7C15
+WORD_FACTORS = (
+    0xBF58476D1CE4E5B9,
+    0x94D049BB133111EB,
+    0xD6E8FEB86659FD93,
+    0xA0761D6478BD642F,
+    0xE7037ED1A0B428DB,
+    0x8EBC6AF09C88C6E3,
+)
+
+TEXT_START, TEXT_END, FIELD_SEPARATOR = "\x02", "\x03", "\x1f"
+_CONTROL_TO_SPACE = dict.fromkeys([*range(32), *range(127, 160)], " ")
+
+
+def text(*fields: object) -> bytes:
+    body = FIELD_SEPARATOR.join([str(field).translate(_CONTROL_TO_SPACE) for field in fields])
+    return f"{TEXT_START}{body}{TEXT_END}".encode("utf-8", "backslashreplace")

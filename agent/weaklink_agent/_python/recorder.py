@@ -1,0 +1,160 @@
+"""The Python recorder's face: the `Recorder` interface, and the callbacks that events arrive at."""
+
+from __future__ import annotations
+
+import os
+import sys
+from _weakref import ref
+
+from .runs import ENDED, OPEN, Journal
+from .spool import Spool, clock_ns
+from .stacks import RESUMED, STARTED, THROWN, Link, Stacks, charge
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from contextvars import ContextVar
+    from types import CodeType, FrameType
+    from typing import Any
+
+    from .._selection import Function
+    from .._session import Session
+    from .tracing import Tracing
+
+
+class PythonRecorder:
+    recording = False
+    _tracing: Tracing | None = None
+
+    def open(
+        self,
+        session: Session,
+        link_variable: ContextVar[Any],
+        spool: bytes,
+        max_bytes: int,
+        segment_records: int,
+        outermost: bool,
+        deadline_ns: int,
+        sample: float,
+    ) -> None:
+        self._session = session
+        self._spool = Spool(spool, max_bytes, segment_records, session.cannot_write)
+        self._journal = Journal(session, self._spool, deadline_ns, sample)
+        self._stacks = Stacks(session, self._journal, link_variable, outermost)
+        # By address, since code objects from different files can be equal.
+        self._codes: dict[int, tuple[Function | None, object]] = {}
+        self._functions: dict[int, Function] = {}
+        self.recording = True
+        os.register_at_fork(after_in_child=self._after_fork)
+
+    def _after_fork(self) -> None:
+        if self.recording:
+            self._journal.forget_runs()
+            self._spool.reset()
+
+    def close(self) -> None:
+        self.recording = False
+        self._stacks.clear()
+        self._journal.serially(self._spool.close)
+        self._codes.clear()
+
+    def halt(self) -> None:
+        self.recording = False
+        self._spool.count_lost()
+
+    def define(self, text: bytes, lasting: bool) -> bool:
+        outcome: list[bool] = []
+
+        def write() -> None:
+            outcome.append(self._spool.text(text))
+            if lasting:
+                self._spool.names += text
+
+        self._journal.serially(write)
+        return all(outcome)
+
+    def lookup(self, code: CodeType, namespace: dict[str, Any]) -> Function | None:
+        known = self._codes.get(id(code))
+        if known is None:
+            function, codes, key = self._session.selector.classify(code, namespace), self._codes, id(code)
+            known = codes[key] = function, ref(code, lambda _: codes.pop(key, None))
+            if function:
+                self._functions[function.id] = function
+        return known[0]
+
+    def current(self) -> Link | None:
+        level = self._stacks.inherited(self._stacks.top())
+        if not level.call or self._journal.state_of(level.call) == ENDED or level.call is self._journal.importing:
+            return None
+        return Link(level.call, level.function)
+
+    def begin(self, name: int, host: int, joins: bool) -> Link | None:
+        top = self._stacks.top()
+        outer = self._stacks.inherited(top).call
+        if not self.recording or (joins and outer and self._journal.state_of(outer) == OPEN and outer.run.explicit):
+            return None
+        now = clock_ns()
+        self._journal.dissolve(outer, now)
+        link = Link(self._journal.begin_run(self._functions.get(host), name, True, now), host)
+        if host and top and top.function == host:
+            charge(top, now)
+            link.displaced, top.call = top.call, link.call
+        return link
+
+    def end(self, link: Any, error: BaseException | None) -> None:
+        if self.recording:
+            top, now = self._stacks.top(), clock_ns()
+            if top and top.call is link.call and link.function:
+                charge(top, now)
+                top.call = link.displaced
+            self._journal.end_call(link.call, error, now)
+
+    # Each event handler returns whether the frame's code is of any interest.
+
+    def on_arrival(self, frame: FrameType, arrival: int) -> bool:
+        return self._handle(frame, lambda function: self._stacks.enter(frame, function, arrival))
+
+    def on_suspension(self, frame: FrameType) -> bool:
+        return self._handle(frame, lambda _: self._stacks.suspend(frame))
+
+    def on_departure(self, frame: FrameType, result: object, error: BaseException | None) -> bool:
+        return self._handle(frame, lambda _: self._stacks.leave(frame, result, error))
+
+    def _handle(self, frame: FrameType, action: Callable[[Function], None]) -> bool:
+        try:
+            function = self.lookup(frame.f_code, frame.f_globals) if self.recording else None
+            if function:
+                action(function)
+            return function is not None
+        except RecursionError:
+            self._spool.unreported_losses += 1  # there is no room left to call anything
+            return True
+        except Exception as error:
+            if not self._session.is_own_error(error):
+                raise
+            self.halt()
+            return False
+
+    def callbacks(self) -> dict[str, Callable[..., object]]:
+        disable, running = getattr(sys, "monitoring").DISABLE, sys._getframe  # noqa: B009 - absent on 3.11
+
+        def answer(wanted: bool) -> object:
+            return None if wanted else disable
+
+        return {
+            "PY_START": lambda code, at: answer(self.on_arrival(running(1), STARTED)),
+            "PY_RESUME": lambda code, at: answer(self.on_arrival(running(1), RESUMED)),
+            "PY_RETURN": lambda code, at, result: answer(self.on_departure(running(1), result, None)),
+            "PY_YIELD": lambda code, at, value: answer(self.on_suspension(running(1))),
+            # These two cannot be disabled.
+            "PY_THROW": lambda code, at, error: self.on_arrival(running(1), THROWN),
+            "PY_UNWIND": lambda code, at, error: self.on_departure(running(1), None, error),
+        }
+
+    def hook_frames(self, on: bool) -> None:
+        from .tracing import Tracing
+
+        if on:
+            self._tracing = Tracing(self)
+        elif self._tracing and not self._tracing.stop() and self.recording:
+            self._spool.count_lost()  # another tool took sys.settrace over, or an error in a signal handler cleared it

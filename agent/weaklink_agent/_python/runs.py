@@ -1,0 +1,183 @@
+"""Runs and calls, from their beginning to their records."""
+
+from __future__ import annotations
+
+import _thread
+import os
+import sys
+from collections import deque
+
+from .._format import BEGIN, CALL, CERTAIN, DISSOLVED, DROPPED, END, ESCAPE, FAILED, RAISE, SAMPLED, SUCCEEDED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .._selection import Function
+    from .._session import Session
+    from .spool import Spool
+
+OPEN, MUTED, ENDED = range(3)  # nothing is recorded, and no run begins, under a muted run
+HELD_RECORDS = 4096  # under sampling, a longer run is always kept, so that memory stays flat
+
+
+class Run:
+    def __init__(self, number: int, explicit: bool, entry: int, start: int, generation: object) -> None:
+        self.number = number
+        self.explicit = explicit
+        self.entry = entry  # function | name << 32
+        self.start = start
+        self.generation = generation
+        self.state = OPEN
+        self.next_seq = iter(range(1, (1 << 32) - 1)).__next__
+        self.last_seq = self.records = self.handled = self.handler_seq = 0
+        self.written_off = False
+        self.open_calls: dict[int, Call] = {}
+        self.notes: dict[Any, Any] = {}
+        self.held: list[tuple[int, ...]] | None = None
+
+
+class Call:
+    __slots__ = ("caller", "component", "function", "own", "parent", "root", "run", "seq", "start", "suspended_at")
+
+    def __init__(self, run: Run, function: Function | None, parent: int, caller: int, start: int) -> None:
+        self.run = run
+        self.function = function
+        self.component = function.component if function else 0
+        self.seq = run.next_seq() if self.component else 0  # 0: the root of a run begun in untraced code
+        self.parent = parent
+        self.caller = caller
+        self.start = start
+        self.own = self.suspended_at = 0
+        self.root = False
+
+
+class Journal:
+    def __init__(self, session: Session, spool: Spool, deadline_ns: int, sample: float) -> None:
+        self._session = session
+        self._spool = spool
+        self._deadline = deadline_ns or sys.maxsize
+        self._sample = sample
+        self._next_number = iter(range(1, 1 << 40)).__next__
+        self._importing = Run(0, False, 0, 0, None)
+        self._importing.state = MUTED
+        self.importing = Call(self._importing, None, 0, 0, 0)
+        self.forget_runs()
+
+    def forget_runs(self) -> None:
+        """End every run without a record, as at a fork, where they stay the parent's."""
+        self._generation = self._importing.generation = object()
+        self._waiting: deque[tuple[Callable[..., object], tuple[Any, ...]]] = deque()
+        self._writing = _thread.allocate_lock()
+
+    def serially(self, action: Callable[..., object], *arguments: Any) -> None:
+        """Do something to the spool, or leave it to the thread that is at it.
+
+        Waiting for a lock could deadlock: the holder may be in a finalizer that waits for one of ours.
+        """
+        waiting, writing = self._waiting, self._writing
+        waiting.append((action, arguments))
+        while waiting and not writing.locked():
+            acquired = False
+            try:
+                acquired = writing.acquire(False)
+                while acquired and waiting:
+                    action, arguments = waiting.popleft()
+                    action(*arguments)
+            finally:
+                if acquired:
+                    writing.release()
+
+    def state_of(self, call: Call | None) -> int:
+        return call.run.state if call and call.run.generation is self._generation else ENDED
+
+    def begin_call(self, run: Run, function: Function | None, parent: int, caller: int, now: int) -> Call:
+        call = Call(run, function, parent, caller, now)
+        run.open_calls[call.seq] = call
+        run.last_seq = call.seq
+        error = sys.exception()
+        handled = 0 if error is None else id(error)
+        if handled != run.handled:
+            run.handled, run.handler_seq = handled, call.seq
+        return call
+
+    def begin_run(self, function: Function | None, name: int, explicit: bool, now: int) -> Call:
+        entry = name << 32 if name or not function else function.id
+        run = Run(self._next_number(), explicit, entry, now, self._generation)
+        run.held = [] if self._sample < 1 else None
+        root = self.begin_call(run, function, 0, 0, now)
+        root.root = True
+        self.serially(self._spool.write, BEGIN | run.number << 24, entry, 0, now, 0, 0)
+        return root
+
+    def dissolve(self, call: Call | None, now: int) -> None:
+        """An outermost call that turns out to contain explicit runs is their driver, and no run itself."""
+        if call and self.state_of(call) == OPEN and not call.run.explicit:
+            self._close(call.run, DISSOLVED, now)
+
+    def end_call(self, call: Call, error: BaseException | None, now: int) -> None:
+        run = call.run
+        if self.state_of(call) == OPEN:
+            if (
+                error is not None
+                and call.seq
+                and not isinstance(error, GeneratorExit | StopIteration | StopAsyncIteration)
+            ):
+                assert call.function
+                origin, fault, harmless = self._session.raised(
+                    run.notes, error, call.seq, call.function, run.handled, run.handler_seq, run.last_seq + 1
+                )
+                self.serially(self._write, run, RAISE, call.seq | origin << 32, fault | harmless << 32, 0, 0, 0)
+            self._write_call(call, now)
+            if call.root:
+                self._close(run, self._judge(run, error, now - run.start > self._deadline), now)
+        if call.root:
+            run.state = ENDED
+
+    def _judge(self, run: Run, error: BaseException | None, overran: bool) -> int:
+        status = SUCCEEDED
+        if error is not None or run.notes or overran:
+            for origin, cut, fault, outer_fault, fatal in self._session.judge(run.notes, error, overran):
+                self.serially(self._write, run, ESCAPE, origin | cut << 32, fault | outer_fault << 32, int(fatal), 0, 0)
+                status = FAILED if fatal else status
+        return status
+
+    def _write_call(self, call: Call, now: int) -> None:
+        if call.run.open_calls.pop(call.seq, None) and call.seq and call.function:
+            ab, cd = call.seq | call.parent << 32, call.function.id | call.caller << 32
+            self.serially(self._write, call.run, CALL, ab, cd, call.start, max(now - call.start, 0), call.own)
+
+    def _close(self, run: Run, status: int, now: int) -> None:
+        run.state = MUTED if status == DISSOLVED else ENDED
+        for call in list(run.open_calls.values()):  # generators left unfinished, and tasks that outlive the run
+            self._write_call(call, call.suspended_at or now)
+        self.serially(self._write_end, run, status, now)
+
+    def _write(self, run: Run, kind: int, *words: int) -> None:
+        if run.written_off:
+            return
+        if run.held is not None and len(run.held) == HELD_RECORDS:
+            self._write_held(run)
+        if run.held is None:
+            self._spool.write(kind | run.number << 24, *words)
+        else:
+            run.held.append((kind | run.number << 24, *words))
+        run.records += 1
+
+    def _write_held(self, run: Run) -> None:
+        for record in run.held or ():
+            self._spool.write(*record)
+        run.held = None
+
+    def _write_end(self, run: Run, status: int, now: int) -> None:
+        kept = CERTAIN
+        if run.held is not None and status != FAILED:
+            # Not the random module: that would move the program's own sequence on.
+            chosen = status == SUCCEEDED and int.from_bytes(os.urandom(6)) < self._sample * (1 << 48)
+            kept = SAMPLED if chosen else DROPPED
+        if kept != DROPPED:
+            self._write_held(run)
+        run.written_off = True
+        records = 0 if kept == DROPPED else run.records
+        self._spool.write(END | run.number << 24, run.entry, status | kept << 32, run.start, now - run.start, records)

@@ -1,0 +1,181 @@
+"""Follows frames as they start, suspend, resume and end, and decides which of them are calls."""
+
+from __future__ import annotations
+
+import sys
+from _thread import get_ident
+
+from .._selection import ENTRY, IMPORT, NO_RUN, WATCHED
+from .runs import ENDED, OPEN
+from .spool import clock_ns
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from contextvars import ContextVar
+    from types import FrameType
+    from typing import Any
+
+    from .._selection import Function
+    from .._session import Session
+    from .._watch import Ending
+    from .runs import Call, Journal
+
+STARTED, RESUMED, THROWN = range(3)
+COROUTINE = 0x80
+SUSPENDS = 0x20 | COROUTINE | 0x200
+
+
+class Link:
+    def __init__(self, call: Call, function: int) -> None:
+        self.call = call
+        self.function = function  # the caller's function for calls made under this link
+        self.displaced: Call | None = None  # what the frame that hosts a run block was part of before it
+        self.notes = call.run.notes
+
+    def rename(self, name: int) -> None:
+        self.call.run.entry = name << 32
+
+
+class Level:
+    """A frame of interest. It knows the frame by address only, so as not to keep it alive."""
+
+    __slots__ = ("call", "coroutine", "frame", "function", "link", "own", "since", "watcher")
+
+    def __init__(self, call: Call | None, function: int, link: object) -> None:
+        self.call = call  # the call that it is part of
+        self.function = function  # the caller's function for the calls that it makes
+        self.link = link  # the context's link when it arrived
+        self.own: Call | None = None  # the call that it began, if any
+        self.watcher: Ending | None = None
+        self.frame = self.since = 0
+        self.coroutine = False
+
+
+class Stacks:
+    def __init__(self, session: Session, journal: Journal, link_variable: ContextVar[Any], outermost: bool) -> None:
+        self._session = session
+        self._journal = journal
+        self._link_variable = link_variable
+        self._outermost = outermost
+        self._strands: dict[int, list[Level]] = {}  # the stack of each thread or greenlet that has one
+        self._suspended: dict[int, Level] = {}
+
+    def top(self) -> Level | None:
+        strand = self._strands.get(_strand_key())
+        return strand[-1] if strand else None
+
+    def inherited(self, top: Level | None) -> Level:
+        """Where a new frame comes from: the top level, unless the context has brought a newer link."""
+        link = self._link_variable.get()
+        if type(link) is Link and (not top or top.link is not link) and self._journal.state_of(link.call) != ENDED:
+            return Level(link.call, link.function, link)
+        return Level(top.call, top.function, link) if top else Level(None, 0, link)
+
+    def enter(self, frame: FrameType, function: Function, arrival: int) -> None:
+        journal, flags, watcher = self._journal, frame.f_code.co_flags, None
+        saved = self._suspended.pop(id(frame), None) if flags & SUSPENDS else None
+        if saved and arrival == STARTED:
+            self._abandon(saved)
+        elif saved and journal.state_of(saved.call) == journal.state_of(saved.own) == ENDED:
+            watcher = saved.watcher
+        elif saved:
+            if not saved.coroutine:  # a generator may be resumed from any context
+                saved.link = self._link_variable.get()
+            if saved.own:
+                saved.own.suspended_at = 0
+            self._push(saved, clock_ns())
+            return
+        if function.flags & WATCHED and arrival == STARTED:
+            code, values = frame.f_code, frame.f_locals
+            watcher = self._session.watch_begin(function, tuple(map(values.get, code.co_varnames[: code.co_argcount])))
+        if arrival == THROWN and not watcher:
+            return  # being closed or cancelled is no new call
+
+        now = clock_ns()
+        level = self.inherited(self.top())
+        parent = level.call
+        state = journal.state_of(parent)
+        if function.flags & ENTRY and arrival == STARTED and not (parent and state == OPEN and parent.run.explicit):
+            journal.dissolve(parent, now)
+            level.own = journal.begin_run(function, 0, True, now)
+        elif not function.component:
+            level.call = journal.importing if function.flags & IMPORT and state != OPEN else parent
+        elif parent and state == OPEN:
+            if parent.component != function.component:
+                level.own = journal.begin_call(parent.run, function, parent.seq, level.function, now)
+        elif state == ENDED and self._outermost and arrival == STARTED and not function.flags & NO_RUN:
+            level.own = journal.begin_run(function, 0, False, now)
+        if function.component or level.own:
+            level.function = function.id if function.component else 0
+        level.call = level.own or level.call
+        level.frame, level.watcher, level.coroutine = id(frame), watcher, bool(flags & COROUTINE)
+        self._push(level, now)
+
+    def suspend(self, frame: FrameType) -> None:
+        now = clock_ns()
+        level = self._pop(frame, now)
+        # A generator that began no call is judged anew on each resumption: by then it may have been handed to
+        # another component. A coroutine must be remembered, since cancellation enters it without its callers.
+        if level and (level.own or level.coroutine or level.watcher):
+            self._suspended[id(frame)] = level
+            if level.own:
+                level.own.suspended_at = now
+
+    def leave(self, frame: FrameType, result: object, error: BaseException | None) -> None:
+        now = clock_ns()
+        level = self._pop(frame, now)
+        if level and level.own:
+            self._journal.end_call(level.own, error, now)
+        if level and level.watcher:
+            self._session.watch_end(level.watcher, result, error)
+
+    def clear(self) -> None:
+        """A generator left at a yield was dropped by its consumer, and is over. A waiting coroutine is not."""
+        for level in list(self._suspended.values()):
+            if not level.coroutine:
+                self._abandon(level)
+        self._suspended.clear()
+        self._strands.clear()
+
+    def _abandon(self, level: Level) -> None:
+        if level.own:
+            self._journal.end_call(level.own, None, level.own.suspended_at)
+
+    def _push(self, level: Level, now: int) -> None:
+        strand = self._strands.setdefault(_strand_key(), [])
+        if strand:
+            charge(strand[-1], now)
+        level.since = now
+        strand.append(level)
+
+    def _pop(self, frame: FrameType, now: int) -> Level | None:
+        """Take a frame's level off the stack. A frame that began before the recording has none."""
+        key = _strand_key()
+        strand = self._strands.get(key, [])
+        depth = len(strand)
+        while depth and strand[depth - 1].frame != id(frame):
+            depth -= 1
+        if not depth:
+            return None
+        level = strand[depth - 1]
+        del strand[depth - 1 :]
+        charge(level, now)
+        if strand:
+            strand[-1].since = now
+        else:
+            self._strands.pop(key, None)
+        return level
+
+
+def charge(level: Level, now: int) -> None:
+    """Add the time since a level last took over to its call's own."""
+    if level.call:
+        level.call.own += now - level.since
+    level.since = now
+
+
+def _strand_key() -> int:
+    getcurrent = getattr(sys.modules.get("greenlet"), "getcurrent", None)
+    current = getcurrent() if getcurrent else None
+    # A thread's first greenlet is the thread itself, which may have a stack from before greenlet was imported.
+    return id(current) if current is not None and current.parent is not None else get_ident()

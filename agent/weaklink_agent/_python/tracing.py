@@ -1,0 +1,90 @@
+"""Python 3.11: turns the events of sys.settrace into those of sys.monitoring.
+
+Wrapping functions would show in tracebacks and miss references taken earlier. A trace function does
+neither, but it reports a return, a yield and an unwinding alike, so we tell them apart by the opcode.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+from opcode import opmap
+
+from .._recorder import NoEventsError
+from .stacks import RESUMED, STARTED, SUSPENDS, THROWN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from types import FrameType
+    from typing import Any
+
+    from .recorder import PythonRecorder
+
+_RESUME, _YIELD, _RETURN, _RERAISE, _POP_EXCEPT, _PUSH_EXC_INFO, _COPY = (
+    opmap[name] for name in ("RESUME", "YIELD_VALUE", "RETURN_VALUE", "RERAISE", "POP_EXCEPT", "PUSH_EXC_INFO", "COPY")
+)
+
+
+class Tracing:
+    def __init__(self, recorder: PythonRecorder) -> None:
+        if sys.gettrace() is not None:
+            raise NoEventsError(
+                "on 3.11 the Python recorder needs sys.settrace, which a debugger or coverage tool has taken"
+            )
+        self._recorder = recorder
+        threading.settrace(self.on_call)
+        sys.settrace(self.on_call)
+
+    def stop(self) -> bool:
+        """Returns whether this thread was still being traced."""
+        if threading.gettrace() == self.on_call:
+            threading.settrace(None)
+        intact = sys.gettrace() == self.on_call
+        if intact:
+            sys.settrace(None)
+        return intact
+
+    def on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
+        if not self._recorder.recording:
+            sys.settrace(None)
+            return None
+        arrival = STARTED
+        if frame.f_code.co_flags & SUSPENDS:
+            opcode, operand = frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2]
+            arrival = THROWN if opcode != _RESUME else RESUMED if operand else STARTED
+        if not self._recorder.on_arrival(frame, arrival):
+            return None
+        frame.f_trace_lines = False
+        return _FrameTracer(self._recorder).on_event
+
+
+class _FrameTracer:
+    """Knows which exception is on its way out of one frame. It holds it only while the frame does."""
+
+    def __init__(self, recorder: PythonRecorder) -> None:
+        self._recorder = recorder
+        self._leaving: BaseException | None = None
+
+    def on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
+        code = frame.f_code.co_code
+        if event == "exception":
+            self._leaving = argument[1].with_traceback(argument[2])
+            frame.f_trace_opcodes = True  # re-raising fires no event, so watch for it while handlers run
+        elif event == "opcode":
+            opcode = code[frame.f_lasti]
+            if opcode == _POP_EXCEPT and code[frame.f_lasti + 2] == _RERAISE:
+                self._leaving = sys.exception() if self._leaving is None else self._leaving  # after a bare `raise`
+            elif opcode == _RERAISE and code[frame.f_lasti - 2] != _POP_EXCEPT:
+                self._leaving = sys.exception()
+            elif opcode not in (_RERAISE, _COPY):
+                self._leaving = None
+                frame.f_trace_opcodes = opcode == _PUSH_EXC_INFO or sys.exception() is not None
+        elif event == "return":
+            opcode, leaving, self._leaving = code[frame.f_lasti], self._leaving, None
+            if opcode == _RETURN:
+                self._recorder.on_departure(frame, argument, None)
+            elif opcode == _YIELD and leaving is None:
+                self._recorder.on_suspension(frame)
+            else:
+                self._recorder.on_departure(frame, None, sys.exception() if leaving is None else leaving)
+        return self.on_event

@@ -1,0 +1,110 @@
+"""What a recorder is, which one this process gets, and how events reach it."""
+
+from __future__ import annotations
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from contextvars import ContextVar
+    from types import CodeType
+    from typing import Any, Protocol
+
+    from ._selection import Function
+    from ._session import Session
+
+    class Link(Protocol):
+        """A handle on a call, by which code elsewhere continues it."""
+
+        @property
+        def notes(self) -> dict[Any, Any]: ...
+        def rename(self, name: int, /) -> None: ...
+
+    class Recorder(Protocol):
+        def open(
+            self,
+            session: Session,
+            link_variable: ContextVar[Link | None],
+            spool: bytes,
+            max_bytes: int,
+            segment_records: int,
+            outermost: bool,
+            deadline_ns: int,
+            sample: float,
+            /,
+        ) -> None: ...
+        def close(self) -> None: ...
+        def halt(self) -> None:
+            """Record nothing more, and count the loss."""
+
+        def define(self, text: bytes, lasting: bool, /) -> bool:
+            """Write a text, and say whether it went in. A lasting one is repeated in every segment."""
+
+        def lookup(self, code: CodeType, namespace: dict[str, Any], /) -> Function | None: ...
+        def current(self) -> Link | None: ...
+        def begin(self, name: int, host: int, joins: bool, /) -> Link | None:
+            """Begin a run, in traced function `host` if not 0. With `joins`, not inside another explicit run."""
+
+        def end(self, link: Link, error: BaseException | None, /) -> None: ...
+        def callbacks(self) -> dict[str, Callable[..., object]]:
+            """From 3.12: a callback for each sys.monitoring event."""
+
+        def hook_frames(self, on: bool, /) -> None:
+            """On 3.11."""
+
+
+# 0, 1, 2 and 5 are set aside for debuggers, coverage, profilers and optimisers, which may start after us.
+_TOOL_IDS = (4, 3, 5)
+
+
+class NoEventsError(Exception):
+    """The interpreter cannot give us its events."""
+
+
+def choose(wanted: str) -> tuple[Recorder, str]:
+    """Return a recorder, and the reason if it is the Python one."""
+    reason = "as asked"
+    if wanted != "python":
+        try:
+            from . import _native  # type: ignore[attr-defined]
+        except ImportError as error:
+            version = "{}.{}".format(*sys.version_info)
+            missing = "cannot import name" in str(error)
+            reason = (
+                f"the C recorder was not built for Python {version}"
+                if missing
+                else f"the C recorder did not load: {error}"
+            )
+        else:
+            return _native, ""
+    from ._python.recorder import PythonRecorder
+
+    return PythonRecorder(), reason
+
+
+def connect(recorder: Recorder) -> Callable[[], None]:
+    """Start the flow of events, and return the function that stops it."""
+    if sys.version_info < (3, 12):
+        recorder.hook_frames(True)
+        return lambda: recorder.hook_frames(False)
+    else:  # noqa: RET505 - type checkers need the else
+        monitoring = sys.monitoring
+        tool = next((tool for tool in _TOOL_IDS if monitoring.get_tool(tool) is None), None)
+        if tool is None:
+            users = ", ".join(str(monitoring.get_tool(tool)) for tool in _TOOL_IDS)
+            raise NoEventsError(f"every sys.monitoring id that we may use is taken ({users}). Switch one of those off")
+        monitoring.use_tool_id(tool, "weaklink")
+        callbacks = {getattr(monitoring.events, name): callback for name, callback in recorder.callbacks().items()}
+        for event, callback in callbacks.items():
+            monitoring.register_callback(tool, event, callback)
+        monitoring.set_events(tool, sum(callbacks))
+        monitoring.restart_events()  # an earlier recording may have switched off code that we now want
+
+        def disconnect() -> None:
+            monitoring.set_events(tool, 0)
+            for event in callbacks:
+                monitoring.register_callback(tool, event, None)
+            monitoring.free_tool_id(tool)
+
+        return disconnect

@@ -1,0 +1,141 @@
+"""Decides what each piece of code is to the recording."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from ._components import component_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import CodeType
+    from typing import Any
+
+    from ._settings import Settings
+    from ._watch import Watcher
+
+ENTRY = 1  # a call of it is a run
+NO_RUN = 2  # it is never an outermost call: a module's or a class's body, or a generator expression
+IMPORT = 4  # what happens under it is importing
+WATCHED = 8  # a watcher wants to know when it starts and ends
+
+AGENT_FOLDER = os.path.dirname(__file__) + os.sep
+_OPTIMIZED = 1  # set on the code of functions, and not of modules or class bodies
+_INLINED = ("<listcomp>", "<dictcomp>", "<setcomp>")  # from 3.12 these have no frame, so they never count
+_IMPORTING = ("_load_unlocked", "_exec", "_LoaderBasics.exec_module")
+_INSTALLED = (f"{os.sep}site-packages{os.sep}", f"{os.sep}dist-packages{os.sep}")
+
+
+class Function:
+    __slots__ = ("component", "flags", "id", "watcher")
+
+    def __init__(self, number: int, component: int, flags: int, watcher: Watcher | None) -> None:
+        self.id = number
+        self.component = component  # 0 if it is not traced
+        self.flags = flags
+        self.watcher = watcher
+
+
+def within(module: str, package: str) -> bool:
+    return module == package or module.startswith(package + ".")
+
+
+def module_name(code: CodeType, namespace: dict[str, Any]) -> str:
+    """The name of the code's module. A script is named after its file, as it would be if imported."""
+    name = namespace.get("__name__")
+    if type(name) is not str:
+        return ""
+    if name in ("__main__", "__mp_main__"):
+        spec_name = getattr(namespace.get("__spec__"), "name", None)
+        if code.co_filename.startswith("<"):
+            return "__main__"
+        return spec_name or os.path.basename(code.co_filename).removesuffix(".py")
+    return name
+
+
+class Selector:
+    def __init__(
+        self,
+        settings: Settings,
+        define: Callable[..., None],
+        find_watcher: Callable[[str, CodeType], Watcher | None],
+    ) -> None:
+        self._settings = settings
+        self._define = define
+        self._find_watcher = find_watcher
+        self._entries = [entry.partition(":")[::2] for entry in settings.entry]
+        self._root = os.path.join(os.path.realpath(settings.root), "")
+        # A virtual environment, or Python itself, may sit inside the project's folder.
+        foreign = (os.path.dirname(os.__file__), os.path.dirname(sys.executable or ""))
+        real = [os.path.join(os.path.realpath(folder), "") for folder in foreign if folder]
+        self._foreign = tuple(folder for folder in real if not self._root.startswith(folder))
+        self._own_files: dict[str, bool] = {}
+        self._functions: dict[tuple[str, str, str, int], Function] = {}
+        self._components: dict[str, int] = {}
+        self._next_id = iter(range(1, 1 << 24)).__next__  # safe across threads, unlike len()
+
+    def classify(self, code: CodeType, namespace: dict[str, Any]) -> Function | None:
+        file, qualname = code.co_filename, code.co_qualname
+        if file.startswith(AGENT_FOLDER) or code.co_name in _INLINED:
+            return None
+        module = module_name(code, namespace)
+        is_script = namespace.get("__name__") in ("__main__", "__mp_main__")
+        names = (module, "__main__") if is_script else (module,)
+        traced = bool(module) and self._is_traced(names, code, namespace)
+        watcher = self._find_watcher(module, code)
+        flags = WATCHED if watcher else 0
+        if file.startswith("<frozen importlib") and qualname in _IMPORTING:
+            flags, traced = IMPORT, False
+        elif not code.co_flags & _OPTIMIZED or code.co_name == "<genexpr>":
+            flags |= NO_RUN if traced else 0
+        elif self._is_entry(names, qualname):
+            flags |= ENTRY
+        if not traced and not flags:
+            return None
+        key = (module, qualname, file, code.co_firstlineno)
+        if key not in self._functions:
+            package = module if "__path__" in namespace else module.rpartition(".")[0]
+            name = component_of(self._settings.by, package, module, qualname)
+            number = self._next_id()
+            component = self._components.setdefault(name, number) if traced else 0
+            function = Function(number, component, flags, watcher)
+            if traced or flags & ENTRY:
+                self._define("function", function.id, module, qualname, self._shown(file), key[3], package)
+            self._functions.setdefault(key, function)
+        return self._functions[key]
+
+    def _is_traced(self, names: tuple[str, ...], code: CodeType, namespace: dict[str, Any]) -> bool:
+        file = code.co_filename
+        if file.startswith("<"):
+            # Generated code, such as a dataclass's __init__, borrows a module's name but has no source.
+            typed_in = (
+                names[0] == "__main__" and "__file__" not in namespace and "__create_fn__" not in code.co_qualname
+            )
+            if not typed_in and not file.startswith("<frozen "):
+                return False
+        if any(within(name, package) for name in names for package in self._settings.exclude):
+            return False
+        if self._settings.include:
+            return any(within(name, package) for name in names for package in self._settings.include)
+        if file not in self._own_files:
+            self._own_files[file] = self._is_own(file, is_script=len(names) > 1)
+        return self._own_files[file]
+
+    def _is_own(self, file: str, is_script: bool) -> bool:
+        if file.startswith("<") or not (is_script or file.endswith(".py")):
+            return False
+        path = os.path.realpath(file)
+        if not path.startswith(self._root) or path.startswith(self._foreign):
+            return False
+        return not any(part in path[len(self._root) - 1 :] for part in _INSTALLED)
+
+    def _is_entry(self, names: tuple[str, ...], qualname: str) -> bool:
+        # A package may stand for the module that defines the function, as in jinja2:Template.render.
+        return any(
+            function == qualname and within(name, module) for module, function in self._entries for name in names
+        )
+
+    def _shown(self, file: str) -> str:
+        return file.removeprefix(os.path.join(self._settings.root, "")).removeprefix("./")

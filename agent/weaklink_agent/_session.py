@@ -1,0 +1,260 @@
+"""One process's recording, from start to stop. The recorder calls back here for everything rare."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import sys
+import time
+from _contextvars import ContextVar  # type: ignore[import-not-found, unused-ignore]
+
+from . import _folder, _format, _recorder
+from ._blame import Blame
+from ._selection import AGENT_FOLDER, Function, Selector
+from ._watch import find_watcher
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from types import CodeType, FrameType
+    from typing import Any, TypeVar
+
+    from ._recorder import Link
+    from ._settings import Settings
+    from ._watch import Ending
+
+    Result = TypeVar("Result")
+
+SPOOL_FULL = -1
+SEGMENT_RECORDS = 1 << 19  # 25 MB
+MAX_REMEMBERED_TEXTS = 4096
+MAX_NAME = 500
+
+active: Session | None = None
+_link: ContextVar[Link | None] = ContextVar("weaklink", default=None)
+
+
+def say(message: str) -> None:
+    """Write to the real standard error: the program may have replaced or closed sys.stderr."""
+    try:  # noqa: SIM105 - contextlib is slow to import
+        os.write(2, f"weaklink: {message}\n".encode("utf-8", "backslashreplace"))
+    except OSError:
+        pass
+
+
+def start_session(settings: Settings, *, announce: bool = True) -> Session | None:
+    """Start recording, unless that is under way. Trouble is told in one message, and not raised."""
+    global active
+    if active:
+        return None
+    try:
+        spool = _folder.prepare(settings.store)
+    except OSError as error:
+        say(f"not recording: cannot write to {settings.store} ({error.strerror}). Choose another folder with --store.")
+        return None
+    session = active = Session(settings)
+    try:
+        session.open(spool)
+    except _recorder.NoEventsError as error:
+        say(f"not recording: {error}.")
+        session.close()
+        return None
+    if session.fallback_reason and announce:
+        remedy = (
+            ""
+            if settings.recorder == "python"
+            else " To be fast, install weaklink in this Python, with a C compiler at hand."
+        )
+        say(f"using the slower Python recorder ({session.fallback_reason}).{remedy}")
+    return session
+
+
+class OpenRun:
+    """A run that our own code began, and must end."""
+
+    def __init__(self, session: Session, link: Link) -> None:
+        self.session = session
+        self.link = link
+        self.leave = session.adopt(link)
+
+    def end(self, error: BaseException | None) -> None:
+        self.leave(None, None)
+        if self.session is active:
+            self.session.recorder.end(self.link, error)
+
+
+class Session:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.recorder, self.fallback_reason = _recorder.choose(settings.recorder)
+        self.selector = Selector(settings, self.define, find_watcher)
+        self.blame = Blame(settings, self.recorder.lookup, self.number)
+        self.raised, self.judge = self.blame.raised, self.blame.judge
+        self._numbers: dict[tuple[object, ...], int] = {}
+        self._next_number = iter(range(1, 1 << 32)).__next__
+        self._disconnect: Callable[[], None] | None = None
+        self._halted = False
+
+    def open(self, spool: str) -> None:
+        settings = self.settings
+        # The spool's size is checked between segments, so they must be small beside its limit.
+        segment_records = min(SEGMENT_RECORDS, settings.max_spool // 16 // _format.RECORD_BYTES)
+        deadline_ns = round((settings.deadline or 0) * 1e9)
+        self.recorder.open(
+            self,
+            _link,
+            os.fsencode(spool),
+            settings.max_spool,
+            segment_records,
+            not settings.entry,
+            deadline_ns,
+            settings.sample,
+        )
+        facts = {
+            "clock_offset": _clock_offset(),
+            "program": _program(),
+            "python": sys.version.split()[0],
+            "recorder": "python" if self.fallback_reason else "c",
+            "root": settings.root,
+            **{key: getattr(settings, key) for key in ("by", "label", "release", "sample")},
+            **{key: ",".join(getattr(settings, key)) for key in ("include", "exclude", "entry")},
+        }
+        self.define("process", *[item for pair in facts.items() for item in pair])
+        self._disconnect = _recorder.connect(self.recorder)
+
+    def close(self) -> None:
+        global active
+        if active is not self:
+            return
+        active = None
+        if self._disconnect:
+            self._disconnect()
+        # With these a report can say why an -i or an --entry matched nothing.
+        packages = {str(name).partition(".")[0] for name in list(sys.modules)} - sys.stdlib_module_names
+        self.remark("imported", ",".join(sorted(name for name in packages if not name.startswith("_"))[:2000]))
+        self.recorder.close()
+
+    def after_fork(self) -> None:
+        self._numbers.clear()  # the child has a stream of its own
+
+    def define(self, *fields: object) -> None:
+        self.recorder.define(_format.text(*fields), True)
+
+    def remark(self, key: str, value: str) -> None:
+        self.recorder.define(_format.text("remark", key, value), False)
+
+    def number(self, kind: str, *fields: object) -> int:
+        """The id of a name or a fault, which is written out if it is new or long unused."""
+        key = (kind, *fields)
+        number = self._numbers.get(key)
+        if number is None:
+            number = self._next_number()
+            if len(self._numbers) >= MAX_REMEMBERED_TEXTS:
+                self._numbers.clear()
+            if self.recorder.define(_format.text(kind, number, *fields), False):
+                self._numbers[key] = number
+        return number
+
+    # Runs, for the public functions and the watchers
+
+    def adopt(self, link: Link | None) -> Ending:
+        """Make a link the context's, until the returned function is called."""
+        token = _link.set(link)
+
+        def leave(result: object, error: BaseException | None) -> None:
+            try:  # noqa: SIM105
+                _link.reset(token)
+            except (ValueError, RuntimeError):  # ended from another context, as by the garbage collector
+                pass
+
+        return leave
+
+    def begin(self, name: str, *, host: int = 0, joins: bool = False) -> OpenRun | None:
+        link = self.recorder.begin(self.number("name", name[:MAX_NAME]), host, joins)
+        return OpenRun(self, link) if link else None
+
+    def begin_block(self, name: str, frame: FrameType) -> OpenRun | None:
+        function = self.recorder.lookup(frame.f_code, frame.f_globals)
+        return self.begin(name, host=function.id if function and function.component else 0)
+
+    def fail(self, reason: str | BaseException | None, frame: FrameType) -> None:
+        link = self.recorder.current()
+        if link:
+            self.blame.fail(link.notes, reason, frame)
+
+    def guarded(self, action: Callable[..., Result], *arguments: object) -> Result | None:
+        """Do something of ours so that a fault in it cannot reach the program."""
+        try:
+            return action(*arguments)
+        except RecursionError:
+            return None
+        except Exception as error:
+            if not self.is_own_error(error):
+                raise
+            self.recorder.halt()
+            return None
+
+    # Called by the recorder, as are raised() and judge()
+
+    def classify(self, code: CodeType, namespace: dict[str, Any]) -> tuple[int, int, int, Function] | None:
+        function = self.selector.classify(code, namespace)
+        return (function.id, function.component, function.flags, function) if function else None
+
+    def watch_begin(self, function: Function, arguments: tuple[Any, ...]) -> Ending | None:
+        return function.watcher(self, arguments) if function.watcher else None
+
+    def watch_end(self, ending: Ending, result: object, error: BaseException | None) -> None:
+        ending(result, error)
+
+    def cannot_write(self, code: int) -> None:
+        store = self.settings.store
+        if code == SPOOL_FULL:
+            say(
+                f"recording paused: the spool in {store} is at its limit. `weaklink report` empties it; --max-spool raises it."
+            )
+        else:
+            say(f"recording paused: cannot write to {store} ({os.strerror(code)}). The program carries on.")
+
+    def is_own_error(self, error: BaseException) -> bool:
+        """Whether an error in our code is our fault, and not a signal handler's. If it is, say so, once."""
+        handlers = _signal_handlers()
+        traceback, place = error.__traceback__, ""
+        while traceback:
+            code = traceback.tb_frame.f_code
+            if code in handlers or any(name in ("signum", "sig", "signo") for name in code.co_varnames[:2]):
+                return False
+            if code.co_filename.startswith(AGENT_FOLDER):
+                place = f" at {os.path.basename(code.co_filename)}:{traceback.tb_lineno}"
+            traceback = traceback.tb_next
+        if not self._halted:
+            self._halted = True
+            say(f"recording stopped by an error in the agent ({type(error).__name__}{place}). The program carries on.")
+        return True
+
+
+def _signal_handlers() -> list[object]:
+    import _signal  # type: ignore[import-not-found, unused-ignore]
+
+    handlers = [_signal.getsignal(number) for number in range(1, _signal.NSIG)]
+    functions = [getattr(handler, "func", handler) for handler in handlers if callable(handler)]
+    return [
+        getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+        for function in functions
+    ]
+
+
+def _clock_offset() -> int:
+    # Libraries that fake time.time() and time.monotonic() leave these alone.
+    return time.clock_gettime_ns(time.CLOCK_REALTIME) - time.clock_gettime_ns(time.CLOCK_MONOTONIC)
+
+
+def _program() -> str:
+    """The script or module being run. Its arguments may hold secrets, and are left out."""
+    name = sys.argv[0] if getattr(sys, "argv", None) else ""
+    if name == "-m" and "-m" in sys.orig_argv[:-1]:
+        return sys.orig_argv[sys.orig_argv.index("-m") + 1]
+    return os.path.basename(name)
+
+
+atexit.register(lambda: active and active.guarded(active.close))
+os.register_at_fork(after_in_child=lambda: active and active.after_fork())

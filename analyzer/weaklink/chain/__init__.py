@@ -1,0 +1,1 @@
+"""Models of control flow. Arrays in, results out, no I/O."""

@@ -1,0 +1,35 @@
+"""The `weaklink` command. Each module here parses, calls the library and prints."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from weaklink_agent._settings import SettingError
+
+from ..errors import WeaklinkError
+
+
+def main(arguments: list[str] | None = None) -> int:
+    words = sys.argv[1:] if arguments is None else arguments
+    try:
+        if words[:1] == ["run"]:
+            from . import run
+
+            run.try_directly(words[1:])
+        from .parser import parse
+
+        options = parse(words)
+        status: int = options.execute(options)
+        sys.stdout.flush()
+        return status
+    except (WeaklinkError, SettingError) as error:
+        from ..reports.words import printable
+
+        print(f"weaklink: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -1,0 +1,45 @@
+"""Flags that several commands share. Their values stay text here: the settings check them."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from argparse import ArgumentParser
+
+    Flags = dict[str, tuple[str, str]]  # flag -> its value's name, and its help
+
+STORE: Flags = {"--store": ("DIR", "the store's folder (default: .weaklink)")}
+RECORDING: Flags = {
+    "--include": ("PKG", "trace this package or module; repeatable (default: the code under this folder)"),
+    "--exclude": ("PKG", "do not trace this package or module; repeatable"),
+    "--entry": ("MODULE:FUNCTION", "each call of this function is a run; repeatable (default: each outermost call)"),
+    "--expected": ("EXCEPTION", "this exception and its subclasses are not failures; repeatable"),
+    "--deadline": ("SECONDS", "a run that takes longer has failed"),
+    "--by": ("LEVEL", "a component is a package, module (default), class or function"),
+    "--label": ("TEXT", "tag the runs, such as staging or production"),
+    "--release": ("TEXT", "tag the runs with the program's version"),
+    "--sample": ("SHARE", "keep the calls of this share of successful runs, and of every failed one"),
+    "--max-spool": ("SIZE", "pause while this much is waiting to be loaded (default: 4GB)"),
+}
+SELECTING: Flags = {
+    "--label": ("TEXT", "only runs with this label"),
+    "--release": ("TEXT", "only runs of this release"),
+    "--since": ("TIME", "only runs that began at or after this: 2026-03-01T14:30, or an age such as 2h"),
+    "--until": ("TIME", "only runs that began before this"),
+    "--by": ("LEVEL", "merge components by package, module or class (default: as recorded)"),
+}
+REPEATABLE = ("--include", "--exclude", "--entry", "--expected")
+SHORT = {"-i": "--include"}
+
+
+def add(parser: ArgumentParser, flags: Flags) -> None:
+    for flag, (value, text) in flags.items():
+        names = [short for short, long in SHORT.items() if long == flag]
+        parser.add_argument(*names, flag, metavar=value, help=text, action="append" if flag in REPEATABLE else "store")
+
+
+def add_recording(parser: ArgumentParser) -> None:
+    add(parser, RECORDING)
+    parser.add_argument(
+        "--no-messages", dest="messages", action="store_false", default=None, help="do not record exception messages"
+    )

@@ -1,0 +1,14 @@
+// Pointing at a component, or tabbing to it, picks out its callers and callees.
+for (const graph of document.querySelectorAll(".graph")) {
+  const pick = (event) => {
+    const name = event.type.endsWith("out") ? undefined : event.target.closest(".node")?.dataset.name;
+    const near = new Set([name]);
+    for (const edge of graph.querySelectorAll(".edge")) {
+      const { caller, callee } = edge.dataset;
+      if (edge.classList.toggle("picked", caller === name || callee === name)) near.add(caller).add(callee);
+    }
+    for (const node of graph.querySelectorAll(".node")) node.classList.toggle("picked", near.has(node.dataset.name));
+    graph.classList.toggle("picking", name !== undefined);
+  };
+  for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) graph.parentElement.addEventListener(type, pick);
+}

@@ -1,0 +1,234 @@
+"""Turns a segment's records into rows."""
+
+from collections import defaultdict
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from weaklink_agent import _format as fmt
+from weaklink_agent._components import component_of
+
+from .schema import RUN_NUMBER_BITS, Connection
+from .segments import Segment
+from .tables import Columns, append_columns, append_rows, fetch_columns
+
+_ROWS_PER_INSERT = 1_000_000
+
+
+@dataclass
+class _Process:
+    """A row of raw.processes."""
+
+    process_id: int
+    token: str
+    pid: int
+    program: str = ""
+    python: str = ""
+    recorder: str = ""
+    root: str = ""
+    level: str = "module"
+    label: str | None = None
+    release: str | None = None
+    sample: float = 1.0
+    included: str = ""
+    excluded: str = ""
+    entries: str = ""
+    clock_offset: int = 0
+    lost_events: int = 0
+
+    def describe(self, facts: dict[str, str]) -> None:
+        self.program, self.python, self.recorder, self.root = (
+            facts[key] for key in ("program", "python", "recorder", "root")
+        )
+        self.level, self.included, self.excluded, self.entries = (
+            facts[key] for key in ("by", "include", "exclude", "entry")
+        )
+        self.label, self.release = facts["label"] or None, facts["release"] or None
+        self.sample, self.clock_offset = float(facts["sample"]), int(facts["clock_offset"])
+
+
+class Ingest:
+    """Gathers rows from any number of segments. The caller owns the transaction, and calls flush() before it ends."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._processes = {row[1]: _Process(*row) for row in connection.execute("FROM raw.processes").fetchall()}
+        self._loaded = {row[:2]: row[2] for row in connection.execute("FROM raw.segments").fetchall()}
+        self._function_ids = {row[1:]: row[0] for row in connection.execute("FROM raw.functions").fetchall()}
+        self._local_functions: tuple[int, dict[int, int]] = (0, {})  # of the latest process
+        self._changed: dict[int, _Process] = {}
+        self._open_runs: dict[int, Columns] = {}
+        self._stored_open_runs = fetch_columns(connection, "FROM raw.open_runs")
+        self._rows: dict[str, list[tuple[object, ...]]] = defaultdict(list)
+        self._columns: dict[str, list[Columns]] = defaultdict(list)
+        self._dissolved: list[NDArray[np.int64]] = []
+
+    def add(self, segment: Segment) -> tuple[int, int]:
+        """Take in what is new. Returns the process's id, and how many of the records were in already."""
+        token = f"{segment.token:016x}"
+        process = self._processes.setdefault(token, _Process(len(self._processes) + 1, token, segment.pid % (1 << 31)))
+        self._changed[process.process_id] = process
+        self.note_lost(segment.token, segment.lost)
+        already = self._loaded.get((process.process_id, segment.first), 0)
+        if len(segment.records) > already:
+            functions = self._add_texts(process, segment, already)
+            self._add_records(process, segment.records[already:], segment.kinds[already:], functions)
+            self._loaded[process.process_id, segment.first] = len(segment.records)
+        return process.process_id, already
+
+    def note_lost(self, token: int, lost: int) -> None:
+        process = self._processes.get(f"{token:016x}")
+        if process and process.lost_events < lost < 1 << 62:
+            process.lost_events = lost
+            self._changed[process.process_id] = process
+
+    def remark(self, process_id: int, key: str, value: str) -> None:
+        self._rows["remarks"].append((process_id, key, value))
+
+    def flush(self) -> None:
+        execute, changed = self._connection.execute, list(self._changed)
+        for table, process in (
+            ("processes", "process_id"),
+            ("segments", "process_id"),
+            ("open_runs", f"run_id >> {RUN_NUMBER_BITS}"),
+        ):
+            execute(f"DELETE FROM raw.{table} WHERE {process} IN (SELECT unnest(?::INTEGER[]))", [changed])
+        self._rows["processes"] = [astuple(process) for process in self._changed.values()]
+        self._rows["segments"] = [(*key, loaded) for key, loaded in self._loaded.items() if key[0] in self._changed]
+        self._columns["open_runs"] = [self._open_runs_of(process_id) for process_id in changed]
+        for table in list(self._rows):
+            append_rows(self._connection, table, self._rows.pop(table))
+        for table in list(self._columns):
+            self._insert(table)
+        dissolved = np.concatenate(self._dissolved).tolist() if self._dissolved else []
+        for table in ("calls", "raises") if dissolved else ():
+            execute(f"DELETE FROM raw.{table} WHERE run_id IN (SELECT unnest(?::BIGINT[]))", [dissolved])
+        self._changed, self._dissolved = {}, []
+
+    def _add_texts(self, process: _Process, segment: Segment, already: int) -> NDArray[np.int32]:
+        """Returns the store's id for each of the process's function ids, or 0. The last entry is always 0."""
+        texts = segment.texts()
+        for _, (kind, *fields) in texts:
+            if kind == "process":
+                process.describe(dict(zip(fields[::2], fields[1::2], strict=True)))
+        if self._local_functions[0] != process.process_id:
+            self._local_functions = (process.process_id, {})
+        local = self._local_functions[1]
+        for _, (kind, *fields) in texts:
+            if kind == "function" and int(fields[0]) not in local:
+                number, module, qualname, file, line, package = fields
+                key = (
+                    module,
+                    qualname,
+                    file,
+                    int(line),
+                    package,
+                    component_of(process.level, package, module, qualname),
+                )
+                if key not in self._function_ids:
+                    self._function_ids[key] = len(self._function_ids) + 1
+                    self._rows["functions"].append((self._function_ids[key], *key))
+                local[int(number)] = self._function_ids[key]
+        for kind, *fields in (text for position, text in texts if position >= already):
+            if kind == "fault":
+                number, exception, message, function, line = fields
+                self._rows["faults"].append(
+                    (process.process_id, number, exception, message or None, local.get(int(function)), line)
+                )
+            elif kind in ("name", "remark"):
+                self._rows[f"{kind}s"].append((process.process_id, *fields))
+        ids = np.zeros(max(local, default=0) + 2, np.int32)
+        ids[list(local)] = list(local.values())
+        return ids
+
+    def _add_records(
+        self, process: _Process, records: NDArray[np.void], kinds: NDArray[np.uint8], functions: NDArray[np.int32]
+    ) -> None:
+        def of_kind(kind: int) -> tuple[NDArray[np.void], NDArray[np.int64]]:
+            chosen = records.take(np.flatnonzero(kinds == kind))
+            return chosen, (chosen["head"] >> np.uint64(24)).view(np.int64) | process.process_id << RUN_NUMBER_BITS
+
+        def function(numbers: NDArray[Any]) -> NDArray[np.int32]:
+            return functions.take(numbers, mode="clip")
+
+        def heading(chosen: NDArray[np.void], run_ids: NDArray[np.int64]) -> Columns:
+            start = chosen["x"] + process.clock_offset
+            return {
+                "run_id": run_ids,
+                "entry_function": function(chosen["a"]),
+                "entry_name": chosen["b"].astype(np.int64),
+                "start_ns": start,
+            }
+
+        calls, call_runs = of_kind(fmt.CALL)
+        callees = function(calls["c"])
+        if not callees.all():  # a call whose function's name is lost leaves its run short of whole
+            calls, call_runs, callees = calls[callees > 0], call_runs[callees > 0], callees[callees > 0]
+        self._gather(
+            "calls", run_id=call_runs, seq=calls["a"], parent=calls["b"], callee=callees, caller=function(calls["d"]),
+            start_ns=calls["x"] + process.clock_offset, duration_ns=calls["y"], own_ns=calls["z"],
+        )  # fmt: skip
+        raises, raise_runs = of_kind(fmt.RAISE)
+        self._gather(
+            "raises",
+            run_id=raise_runs,
+            seq=raises["a"],
+            origin=raises["b"],
+            fault=raises["c"],
+            harmless=raises["d"] != 0,
+        )
+        escapes, escape_runs = of_kind(fmt.ESCAPE)
+        self._gather(
+            "escapes", run_id=escape_runs, origin=escapes["a"], cut=escapes["b"], fault=escapes["c"],
+            outer_fault=escapes["d"], fatal=escapes["x"] != 0,
+        )  # fmt: skip
+
+        ends, end_runs = of_kind(fmt.END)
+        ended = heading(ends, end_runs)
+        earlier = self._open_runs_of(process.process_id)
+        tally, end_rows = _tally(
+            earlier, [heading(*of_kind(fmt.BEGIN)), ended], np.concatenate([call_runs, raise_runs, escape_runs])
+        )
+        dissolved = ends["c"] == fmt.DISSOLVED
+        whole = (tally["records"][end_rows] == ends["z"]) & ~dissolved
+        ended.update(
+            duration_ns=ends["y"], failed=ends["c"] == fmt.FAILED, kept=ends["d"].astype(np.int8), records=ends["z"]
+        )
+        self._gather("runs", **{name: values[whole] for name, values in ended.items()})
+        self._dissolved.append(end_runs[dissolved & (ends["z"] > 0)])
+        still_open = np.ones(len(tally["run_id"]), bool)
+        still_open[end_rows[whole | dissolved]] = False
+        self._open_runs[process.process_id] = {name: values[still_open] for name, values in tally.items()}
+
+    def _open_runs_of(self, process_id: int) -> Columns:
+        if process_id not in self._open_runs:
+            its = self._stored_open_runs["run_id"] >> RUN_NUMBER_BITS == process_id
+            self._open_runs[process_id] = {name: values[its] for name, values in self._stored_open_runs.items()}
+        return self._open_runs[process_id]
+
+    def _gather(self, table: str, **columns: NDArray[Any]) -> None:
+        self._columns[table].append(columns)
+        if sum(len(part["run_id"]) for part in self._columns[table]) >= _ROWS_PER_INSERT:
+            self._insert(table)
+
+    def _insert(self, table: str) -> None:
+        if parts := self._columns.pop(table):
+            append_columns(
+                self._connection, table, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            )
+
+
+def _tally(earlier: Columns, headings: list[Columns], members: NDArray[np.int64]) -> tuple[Columns, NDArray[np.intp]]:
+    """A row for each run mentioned, with its latest heading and its count of records. Also the last heading's rows."""
+    parts = [earlier, *headings]
+    mentions = np.sort(np.concatenate([members, *[part["run_id"] for part in parts]]), kind="stable")
+    run_ids = mentions[np.diff(mentions, prepend=-1) != 0]
+    tally = {name: np.zeros(len(run_ids), values.dtype) for name, values in earlier.items()}
+    for part in parts:
+        rows = np.searchsorted(run_ids, part["run_id"])
+        for name, values in part.items():
+            tally[name][rows] = values
+    tally["run_id"] = run_ids
+    tally["records"] += np.bincount(np.searchsorted(run_ids, members), minlength=len(run_ids))
+    return tally, rows

@@ -1,0 +1,135 @@
+"""The database's layout, its format version, and the migrations between versions.
+
+Tables in the schema `raw` are private. Users query the views, which are documented in docs/store.md.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import duckdb
+
+from ..errors import WeaklinkError
+
+Connection = duckdb.DuckDBPyConnection
+
+RUN_NUMBER_BITS = 40  # a run's id is its process's id, followed by its number in that process
+
+_TABLES = """
+CREATE SCHEMA raw;
+CREATE TABLE raw.format (version INTEGER);
+CREATE TABLE raw.processes (
+    process_id INTEGER, token VARCHAR, pid INTEGER, program VARCHAR, python VARCHAR, recorder VARCHAR,
+    root VARCHAR, level VARCHAR, label VARCHAR, release VARCHAR, sample DOUBLE,
+    included VARCHAR, excluded VARCHAR, entries VARCHAR, clock_offset BIGINT, lost_events BIGINT);
+-- How many records of each segment are in. It changes in the transaction that loads them.
+CREATE TABLE raw.segments (process_id INTEGER, first BIGINT, loaded BIGINT);
+CREATE TABLE raw.functions (
+    function_id INTEGER, module VARCHAR, qualname VARCHAR, file VARCHAR, line INTEGER, package VARCHAR,
+    component VARCHAR);
+CREATE TABLE raw.names (process_id INTEGER, number BIGINT, name VARCHAR);
+CREATE TABLE raw.faults (
+    process_id INTEGER, number BIGINT, exception VARCHAR, message VARCHAR, function_id INTEGER, line INTEGER);
+CREATE TABLE raw.remarks (process_id INTEGER, key VARCHAR, value VARCHAR);
+-- Whole runs. `kept` is 0 where sampling dropped the calls, 1 where they were sure to be kept, else 2.
+CREATE TABLE raw.runs (
+    run_id BIGINT, entry_function INTEGER, entry_name BIGINT, start_ns BIGINT, duration_ns BIGINT,
+    failed BOOLEAN, kept TINYINT, records BIGINT);
+-- Runs whose end has not come, or that lack some of their records. `records` counts those that have.
+CREATE TABLE raw.open_runs (run_id BIGINT, entry_function INTEGER, entry_name BIGINT, start_ns BIGINT, records BIGINT);
+CREATE TABLE raw.calls (
+    run_id BIGINT, seq UINTEGER, parent UINTEGER, callee INTEGER, caller INTEGER,
+    start_ns BIGINT, duration_ns BIGINT, own_ns BIGINT);
+CREATE TABLE raw.raises (run_id BIGINT, seq UINTEGER, origin UINTEGER, fault BIGINT, harmless BOOLEAN);
+CREATE TABLE raw.escapes (
+    run_id BIGINT, origin UINTEGER, cut UINTEGER, fault BIGINT, outer_fault BIGINT, fatal BOOLEAN);
+INSERT INTO raw.format VALUES (1);
+"""
+
+_VIEWS = f"""
+CREATE OR REPLACE VIEW raw.all_runs AS
+SELECT r.*, p.process_id, p.pid, p.label, p.release, p.sample,
+       coalesce(n.name, f.module || ':' || f.qualname, '(unknown)') AS entry
+FROM (FROM raw.runs UNION ALL BY NAME FROM raw.open_runs) r
+JOIN raw.processes p ON p.process_id = r.run_id >> {RUN_NUMBER_BITS}
+LEFT JOIN raw.names n ON n.process_id = p.process_id AND n.number = r.entry_name
+LEFT JOIN raw.functions f ON f.function_id = r.entry_function;
+
+CREATE OR REPLACE VIEW runs AS
+SELECT run_id, entry, CASE failed WHEN true THEN 'failed' WHEN false THEN 'ok' ELSE 'incomplete' END AS status,
+       failed, make_timestamp_ns(start_ns) AS start, make_timestamp_ns(start_ns + duration_ns) AS "end",
+       duration_ns / 1e9 AS duration, label, release, pid,
+       CASE kept WHEN 0 THEN 0 WHEN 1 THEN 1 WHEN 2 THEN 1 / sample END AS weight
+FROM raw.all_runs;
+
+CREATE OR REPLACE VIEW calls AS
+SELECT c.run_id, c.seq AS call_id, nullif(c.parent, 0) AS parent_id,
+       a.component AS caller, a.qualname AS caller_function, b.component AS callee, b.qualname AS callee_function,
+       make_timestamp_ns(c.start_ns) AS start, make_timestamp_ns(c.start_ns + c.duration_ns) AS "end",
+       c.duration_ns / 1e9 AS duration, c.own_ns / 1e9 AS own_time,
+       x.exception, x.message, x.file AS exception_file, x.line AS exception_line
+FROM raw.calls c
+JOIN raw.functions b ON b.function_id = c.callee
+LEFT JOIN raw.functions a ON a.function_id = c.caller
+LEFT JOIN (
+    SELECT r.run_id, r.seq, coalesce(t.exception, '(unknown)') AS exception, t.message, f.file, t.line
+    FROM raw.raises r
+    LEFT JOIN raw.faults t ON t.process_id = r.run_id >> {RUN_NUMBER_BITS} AND t.number = r.fault
+    LEFT JOIN raw.functions f ON f.function_id = t.function_id
+) x ON x.run_id = c.run_id AND x.seq = c.seq;
+
+CREATE OR REPLACE VIEW raw.all_failures AS
+SELECT r.*, e.origin, e.cut, c.callee AS origin_function, coalesce(t.exception, '(unknown)') AS exception, t.message,
+       u.exception AS raised_as, f.module || ':' || f.qualname AS function, f.file, nullif(t.line, 0) AS line,
+       left(md5(concat_ws(' ', t.exception, f.module, f.qualname)), 12) AS defect
+FROM raw.all_runs r
+JOIN raw.escapes e ON e.run_id = r.run_id AND e.fatal
+LEFT JOIN raw.calls c ON c.run_id = e.run_id AND c.seq = e.origin
+LEFT JOIN raw.faults t ON t.process_id = r.process_id AND t.number = e.fault
+LEFT JOIN raw.faults u ON u.process_id = r.process_id AND u.number = e.outer_fault
+LEFT JOIN raw.functions f ON f.function_id = t.function_id
+WHERE r.failed;
+
+CREATE OR REPLACE VIEW failures AS
+SELECT x.run_id, x.entry, make_timestamp_ns(x.start_ns + x.duration_ns) AS time,
+       coalesce(o.component, '(unattributed)') AS component, nullif(x.origin, 0) AS call_id,
+       x.exception, x.message, x.function, x.file, x.line, x.raised_as, x.defect, x.label, x.release
+FROM raw.all_failures x
+LEFT JOIN raw.functions o ON o.function_id = x.origin_function;
+"""
+
+# MIGRATIONS[n] takes a database from version n to n + 1, and version 0 is an empty file. To change the
+# tables, add a step and leave the earlier ones as they are. The views are made anew after the last step.
+MIGRATIONS: list[Callable[[Connection], object]] = [
+    lambda connection: connection.execute(_TABLES),
+]
+
+
+def is_current(connection: Connection, path: Path) -> bool:
+    return _version(connection, path) == len(MIGRATIONS)
+
+
+def migrate(connection: Connection, path: Path) -> None:
+    """Bring a database to the current version, in one transaction."""
+    steps = MIGRATIONS[_version(connection, path) :]
+    if steps:
+        connection.begin()
+        for step in steps:
+            step(connection)
+        connection.execute(_VIEWS)
+        connection.execute(f"UPDATE raw.format SET version = {len(MIGRATIONS)}")
+        connection.commit()
+
+
+def _version(connection: Connection, path: Path) -> int:
+    tables = connection.execute("SELECT schema_name, table_name FROM duckdb_tables()").fetchall()
+    if not tables:
+        return 0
+    if ("raw", "format") not in tables:
+        raise WeaklinkError(f"{path} is not a weaklink database. Move it away, or choose another folder with --store.")
+    version: int = connection.execute("SELECT max(version) FROM raw.format").fetchall()[0][0]
+    if version > len(MIGRATIONS):
+        raise WeaklinkError(
+            f"{path} has format {version}, which is newer than this weaklink reads ({len(MIGRATIONS)}). "
+            "Upgrade weaklink. Nothing was changed."
+        )
+    return version

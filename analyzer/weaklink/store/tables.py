@@ -1,0 +1,33 @@
+"""Bulk writes and typed reads."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .schema import Connection
+
+Columns = dict[str, NDArray[Any]]
+
+
+def append_columns(connection: Connection, table: str, columns: Mapping[str, NDArray[Any]]) -> None:
+    if len(next(iter(columns.values()))):
+        connection.register("incoming", {name: np.ascontiguousarray(values) for name, values in columns.items()})
+        connection.execute(f"INSERT INTO raw.{table} BY NAME FROM incoming")
+        connection.unregister("incoming")
+
+
+def append_rows(connection: Connection, table: str, rows: Sequence[Sequence[object]]) -> None:
+    """For rows with text in them. One JSON parameter is hundreds of times faster than a parameter per value."""
+    if rows:
+        values = ", ".join(f"cells[{at + 1}]" for at in range(len(rows[0])))
+        connection.execute(
+            f"INSERT INTO raw.{table} SELECT {values} FROM (SELECT unnest(from_json(?, '[[\"VARCHAR\"]]')) AS cells)",
+            [json.dumps(rows)],
+        )
+
+
+def fetch_columns(connection: Connection, query: str, parameters: object = None) -> Columns:
+    return {name: np.asarray(values) for name, values in connection.execute(query, parameters).fetchnumpy().items()}

@@ -1,0 +1,1 @@
+"""From a chain and its failures to the system's reliability, and what each fix would gain."""

@@ -1,0 +1,165 @@
+"""A report's warnings: what is missing or doubtful, in plain words, and what to do about it."""
+
+import difflib
+
+from weaklink_agent._selection import within
+
+from ..chain import contest
+from ..chain.contest import Candidate
+from ..store.queries import EntryCounts, Function, Process, Selection
+from .census import UNATTRIBUTED
+from .intervals import runs_to_show
+from .results import Component
+
+FEW_RUNS = 30
+FEW_FAILURES = 10
+_MOST_DAMAGE_NOTES = 5
+
+
+def about_recording(
+    selection: Selection, processes: list[Process], functions: list[Function], entries: list[EntryCounts]
+) -> list[str]:
+    runs, incomplete = sum(entry.runs for entry in entries), sum(entry.incomplete_runs for entry in entries)
+    damage = selection.remarks("damage", processes)
+    warnings = damage[:_MOST_DAMAGE_NOTES]
+    if len(damage) > _MOST_DAMAGE_NOTES:
+        warnings.append(f"{len(damage) - _MOST_DAMAGE_NOTES:,} more spool files were damaged.")
+    unmatched = _unmatched_packages(selection, processes, functions) or _unmatched_entries(
+        processes, functions, entries
+    )
+    warnings += unmatched
+    if not entries and not unmatched and not damage:
+        warnings.append(_why_no_runs(selection, processes, functions))
+    if entries and runs < FEW_RUNS and (hint := _entry_hint(selection, processes, runs + incomplete)):
+        warnings.append(hint)
+    if incomplete:
+        warnings.append(
+            f"{incomplete:,} run{'s are' if incomplete > 1 else ' is'} incomplete (still going, killed, or cut off), "
+            "and counted as neither success nor failure."
+        )
+    if lost := sum(process.lost_events for process in processes):
+        warnings.append(f"The agent lost {lost:,} event{'s' * (lost > 1)}, so some calls or runs are missing.")
+    if (rate := min((process.sample for process in processes if process.has_runs), default=1)) < 1:
+        warnings.append(
+            f"Successful runs were sampled, at {rate * 100:g}%. Runs and failures are exact; calls are scaled up."
+        )
+    return warnings
+
+
+def about_choice(chosen: Candidate, candidates: list[Candidate], max_order: int) -> list[str]:
+    warnings = []
+    if chosen.order == max_order > 1:
+        warnings.append(f"The best order is the largest tried, {max_order}. A higher --max-order may fit better.")
+    if rival := contest.better_on_held_out(chosen, candidates):
+        warnings.append(
+            f"The chosen chain may overfit: {rival.title} predicts held-out runs better. "
+            f"Compare with --order {rival.order or 'stack'}."
+        )
+    return warnings
+
+
+def about_evidence(runs: int, failed: int, components: list[Component]) -> list[str]:
+    if not failed:
+        target = next(target for nines in range(2, 17) if runs_to_show(target := 1 - 10.0**-nines) > runs)
+        return [
+            "No run failed, so components are ranked by exposure (their own time per run), not by gain. "
+            f"Showing {target * 100:.14g}% takes {runs_to_show(target):,} runs without a failure."
+        ]
+    warnings = []
+    if failed < FEW_FAILURES:
+        warnings.append(
+            f"Only {failed} run{'s' * (failed > 1)} failed: too few to be sure of the ranking. Record more runs."
+        )
+    elif len(components) > 1 and components[1].failures and _too_close(*components[:2]):
+        warnings.append(
+            f"{components[0].name} and {components[1].name} are too close to call. More runs would tell them apart."
+        )
+    if components[0].name == UNATTRIBUTED:
+        warnings.append(
+            "Unattributed failures came through no traced code: a deadline, fail(), or an exception raised outside it. "
+            "Trace more with -i, or pass the caught exception to fail()."
+        )
+    return warnings
+
+
+def _too_close(first: Component, second: Component) -> bool:
+    """Whether the interval for the difference, made from the two intervals as Newcombe does, reaches zero."""
+    lead, rival = first.gain.estimate or 0, second.gain.estimate or 0
+    return (lead - rival) ** 2 < (lead - first.gain.interval[0]) ** 2 + (second.gain.interval[1] - rival) ** 2
+
+
+def _listed(texts: list[str]) -> list[str]:
+    return sorted({name for text in texts for name in text.split(",") if name})
+
+
+def _did_you_mean(name: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(name, known, 1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def _unmatched_packages(selection: Selection, processes: list[Process], functions: list[Function]) -> list[str]:
+    modules = {function.module for function in functions}
+    imported = _listed(selection.remarks("imported", processes))
+    excluded = _listed([process.excluded for process in processes])
+    warnings = []
+    for package in _listed([process.included for process in processes]):
+        if package == "__main__" or any(within(module, package) for module in modules):
+            continue
+        if any(within(package, other) for other in excluded):
+            why = "--exclude takes all of it away again."
+        elif package in imported:
+            why = "it was imported, but none of its Python code ran while recording. Compiled code cannot be traced."
+        elif package.partition(".")[0] in imported:
+            why = f"{package.partition('.')[0]} was imported, but no such module in it ran."
+        else:
+            why = "the program imported nothing of that name." + (
+                _did_you_mean(package, imported) or (f" It imported: {', '.join(imported[:12])}." if imported else "")
+            )
+        warnings.append(f"Nothing matched -i {package}: {why}")
+    return warnings
+
+
+def _unmatched_entries(processes: list[Process], functions: list[Function], entries: list[EntryCounts]) -> list[str]:
+    began = [entry.name.partition(":")[::2] for entry in entries]
+    known = [f"{function.module}:{function.qualname}" for function in functions if "<" not in function.qualname]
+    warnings = []
+    for entry in _listed([process.entries for process in processes]):
+        package, _, qualname = entry.partition(":")
+        if not any(name == qualname and (package == "__main__" or within(module, package)) for module, name in began):
+            remedy = (
+                ""
+                if entry in known
+                else _did_you_mean(entry, known) or " Name it where it is defined, as MODULE:CLASS.METHOD."
+            )
+            warnings.append(f"--entry {entry} never began a run.{remedy}")
+    return warnings
+
+
+def _why_no_runs(selection: Selection, processes: list[Process], functions: list[Function]) -> str:
+    if not processes and not selection.is_store_empty():
+        return "No run matches this label, release and time. Widen --since and --until, or leave a filter out."
+    if not processes:
+        return (
+            "No Python process started the agent. The command must start Python 3.11 or later, "
+            "without -I, -E or -S, and must pass PYTHONPATH on."
+        )
+    if not processes[-1].included and all(function.qualname == "<module>" for function in functions):
+        imported = _listed(selection.remarks("imported", processes))
+        return f"No function defined under {processes[-1].root} was called. Name the package to trace with -i." + (
+            f" The program imported: {', '.join(imported[:12])}." if imported else ""
+        )
+    return (
+        "The traced code was imported, but none of its functions was called afterwards, and importing is not a run. "
+        "If the work happens during import, name its function with --entry MODULE:FUNCTION."
+    )
+
+
+def _entry_hint(selection: Selection, processes: list[Process], runs: int) -> str:
+    opening = "The whole program was one run." if runs == 1 else f"There are only {runs} runs."
+    repeated = [(name, calls) for name, calls in selection.busiest_callees() if calls >= 5 * runs]
+    if repeated:
+        flags = " ".join(f"--entry {name}" for name, _ in repeated)
+        return f"{opening} To count each unit of work as a run, name it: perhaps {flags} ({sum(calls for _, calls in repeated):,} calls)."
+    if runs == 1 and not any(process.entries for process in processes):
+        return f"{opening} To count each unit of work as a run, name its function with --entry MODULE:FUNCTION."
+    return ""

@@ -1,0 +1,72 @@
+"""Intervals for rare events, which stay right with few events or none."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from ..chain.fitted import Floats
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% interval. The value is None where there are no data."""
+
+    estimate: float | None
+    interval: tuple[float, float]
+
+    def complement(self) -> "Estimate":
+        return Estimate(
+            None if self.estimate is None else 1 - self.estimate, (1 - self.interval[1], 1 - self.interval[0])
+        )
+
+
+def proportion(events: float, trials: float) -> Estimate:
+    """The mid-P binomial interval, for counts that need not be whole. With no event it is the rule of three."""
+    if trials <= 0:
+        return Estimate(None, (0.0, 1.0))
+    share = events / trials
+    return Estimate(share, (min(_lower(events, trials), share), max(_upper(events, trials), share)))
+
+
+def clustered(share: float, events: float, trials: float, influence: Floats, groups: int) -> Estimate:
+    """An interval for a share whose error is the sum of the independent terms in `influence`.
+
+    It is the binomial one for the number of trials that would give the same variance (Korn and Graubard).
+    That number is capped, so that the share never looks better known than its `events` allow.
+    """
+    if share <= 0 or not events:
+        return proportion(0, trials)
+    share = min(share, 1.0)
+    variance = float(influence @ influence) * groups / (groups - 1) if groups > 1 else 0
+    effective = min(events / share, share * (1 - share) / variance if variance > 0 and share < 1 - 1e-9 else math.inf)
+    low, high = proportion(share * effective, effective).interval
+    return Estimate(share, (min(low, share), max(high, share)))
+
+
+def runs_to_show(reliability: float) -> int:
+    """How many runs without a failure put the interval above this reliability."""
+    return math.ceil(math.log(1 - LEVEL) / math.log(reliability))
+
+
+def _upper(events: float, trials: float) -> float:
+    return 1.0 if events >= trials else _quantile(events, trials, (1 + LEVEL) / 2)
+
+
+def _lower(events: float, trials: float) -> float:
+    return 0.0 if events <= 0 else _quantile(events, trials, (1 - LEVEL) / 2)
+
+
+def _quantile(events: float, trials: float, chance: float) -> float:
+    """Where half of P(X >= events) plus half of P(X > events) reaches `chance`."""
+
+    def excess(log_share: float) -> float:
+        share = np.exp(log_share)
+        at_least = special.betainc(events, trials - events + 1, share) if events > 0 else 1
+        more = special.betainc(events + 1, trials - events, share) if events < trials else 0
+        return float(at_least + more) / 2 - chance
+
+    return 0.0 if excess(-700) >= 0 else math.exp(optimize.brentq(excess, -700, 0, xtol=1e-14))

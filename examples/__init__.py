@@ -1,0 +1,1 @@
+"""The example that `weaklink demo` runs. It is installed as weaklink.examples."""

@@ -1,0 +1,1 @@
+"""A small web shop. Its database and outside services are simulated."""

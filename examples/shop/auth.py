@@ -1,0 +1,5 @@
+from . import db
+
+
+def user_for(token: str) -> int:
+    return db.select("sessions", int(token.removeprefix("token-")))["user"]
