@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 
     from .recorder import PythonRecorder
 
-_RESUME, _YIELD, _RETURN, _RERAISE, _POP_EXCEPT, _PUSH_EXC_INFO, _COPY = (
-    opmap[name] for name in ("RESUME", "YIELD_VALUE", "RETURN_VALUE", "RERAISE", "POP_EXCEPT", "PUSH_EXC_INFO", "COPY")
-)
+_RESUME, _YIELD, _RETURN = opmap["RESUME"], opmap["YIELD_VALUE"], opmap["RETURN_VALUE"]
+_RAISE, _RERAISE, _CATCH = opmap["RAISE_VARARGS"], opmap["RERAISE"], opmap["PUSH_EXC_INFO"]
+# These swallow the exception that ends an iteration, with no handler.
+_ITERATING, _END_ASYNC_FOR = (opmap["FOR_ITER"], opmap["SEND"]), opmap["END_ASYNC_FOR"]
 
 
 class Tracing:
@@ -66,25 +67,23 @@ class _FrameTracer:
         self._leaving: BaseException | None = None
 
     def on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
-        code = frame.f_code.co_code
-        if event == "exception":
+        opcode, operand = frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2]
+        if event == "exception" and not (opcode in _ITERATING and isinstance(argument[1], StopIteration)):
             self._leaving = argument[1].with_traceback(argument[2])
             frame.f_trace_opcodes = True  # re-raising fires no event, so watch for it while handlers run
         elif event == "opcode":
-            opcode = code[frame.f_lasti]
-            if opcode == _POP_EXCEPT and code[frame.f_lasti + 2] == _RERAISE:
-                self._leaving = sys.exception() if self._leaving is None else self._leaving  # after a bare `raise`
-            elif opcode == _RERAISE and code[frame.f_lasti - 2] != _POP_EXCEPT:
-                self._leaving = sys.exception()
-            elif opcode not in (_RERAISE, _COPY):
+            if opcode == _CATCH or (opcode == _END_ASYNC_FOR and isinstance(self._leaving, StopAsyncIteration)):
                 self._leaving = None
-                frame.f_trace_opcodes = opcode == _PUSH_EXC_INFO or sys.exception() is not None
+            elif self._leaving is None and (opcode == _RERAISE or (opcode == _RAISE and not operand)):
+                self._leaving = sys.exception()
+            elif self._leaving is None and sys.exception() is None:
+                frame.f_trace_opcodes = False
         elif event == "return":
-            opcode, leaving, self._leaving = code[frame.f_lasti], self._leaving, None
+            leaving, self._leaving = self._leaving, None
             if opcode == _RETURN:
                 self._recorder.on_departure(frame, argument, None)
             elif opcode == _YIELD and leaving is None:
                 self._recorder.on_suspension(frame)
-            else:
+            else:  # with nothing noted, this is a bare `raise` of what a caller is handling
                 self._recorder.on_departure(frame, None, sys.exception() if leaving is None else leaving)
         return self.on_event

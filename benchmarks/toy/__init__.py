@@ -1,0 +1,1 @@
+"""Two modules with nothing in them but calls."""

@@ -1,0 +1,6 @@
+def nothing() -> None:
+    pass
+
+
+def refuse() -> None:
+    raise KeyError("absent")

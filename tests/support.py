@@ -1,0 +1,105 @@
+"""Writes small programs, records them as a user would, and reads the result."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import weaklink
+from weaklink.store.database import reading
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def missing(reason):
+    """Users may lack a system package; CI may not."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def reference_data(name):
+    folder = os.environ.get("WEAKLINK_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("WEAKLINK_REFERENCE_DATA does not name the folder of published reference data")
+    return json.loads((Path(folder) / name).read_text())
+
+
+class Project:
+    def __init__(self, path, recorder):
+        self.path = path
+        self.recorder = recorder
+        self.store = path / ".weaklink"
+        self.env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+        self.env["WEAKLINK_RECORDER"] = "python" if recorder == "python" else "auto"
+
+    @property
+    def uses_settrace(self):
+        return self.recorder == "python" and sys.version_info < (3, 12)
+
+    def write(self, name, source):
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.path / name).write_text(textwrap.dedent(source).lstrip("\n"))
+
+    def package(self, **modules):
+        """Write modules of the package `p`."""
+        for name, source in {"__init__": "", **modules}.items():
+            self.write(f"p/{name}.py", source)
+
+    def execute(self, *command, status=0, env=None, **options):
+        done = subprocess.run(list(map(str, command)), cwd=self.path, env={**self.env, **(env or {})}, text=True,
+                              capture_output=True, timeout=300, **options)
+        assert status is None or done.returncode == status, done.stdout + done.stderr
+        return done
+
+    def spawn(self, *command, **options):
+        return subprocess.Popen(list(map(str, command)), cwd=self.path, env=self.env, text=True, **options)
+
+    def weaklink(self, *words, **options):
+        return self.execute(sys.executable, "-m", "weaklink", *words, **options)
+
+    def record(self, source, *flags, include="p", trouble=False, **options):
+        """Run `source` as the untraced driver app.py."""
+        self.write("app.py", source)
+        done = self.weaklink("run", *(["-i", include] if include else []), *flags, "--", "python", "app.py", **options)
+        said = [line for line in done.stderr.splitlines() if line.startswith("weaklink:")]
+        if self.recorder == "python":
+            assert "Python recorder" in said.pop(0)
+        assert trouble or not said, said
+        return done
+
+    def unchanged(self, source, *flags, **options):
+        """Record a program, and check that it says and does the same as it does unrecorded."""
+        self.write("app.py", source)
+        plain = self.execute("python", "app.py", status=None)
+        recorded = self.record(source, *flags, status=plain.returncode, **options)
+        assert recorded.stdout == plain.stdout
+        assert [line for line in recorded.stderr.splitlines() if not line.startswith("weaklink:")] == plain.stderr.splitlines()
+        return recorded
+
+    def sql(self, query):
+        with reading(self.store) as connection:
+            return connection.execute(query).fetchall()
+
+    def calls(self):
+        """Every call, as "a.f > b.g !Exception", without the package's name."""
+        rows = self.sql("""
+            SELECT concat(caller || '.' || caller_function || ' > ', callee, '.', callee_function, ' !' || exception)
+            FROM calls ORDER BY run_id, call_id""")
+        return [" ".join(word.removeprefix("p.") for word in text.split()) for (text,) in rows]
+
+    def runs(self):
+        return self.sql("SELECT entry, status FROM runs ORDER BY run_id")
+
+    def failures(self):
+        return self.sql("SELECT component, exception FROM failures ORDER BY run_id")
+
+    def contained(self):
+        return {one.name: one.contained for one in self.report().components if one.contained}
+
+    def report(self, **options):
+        return weaklink.open(self.store).report(**options)
