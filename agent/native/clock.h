@@ -60,7 +60,7 @@ clock_anchor(void)
     return ns;
 }
 
-static inline uint64_t
+static HOT uint64_t
 clock_ns(void)
 {
     if (!counter.usable) {

@@ -7,12 +7,14 @@ static PyObject *evaluate(PyThreadState *thread, _PyInterpreterFrame *frame, int
 
 /* With a hook installed, each Python call takes C stack, which it otherwise does not. We use at most a
  * quarter of the thread's stack; the rest is the program's. */
-static __thread struct {
-    bool known;
+typedef struct {
     uintptr_t bottom, floor;
-} c_stack;
+} StackBounds;
 
-static COLD void
+static StackBounds c_stack; /* of the thread that ran last, since thread-local storage is slow to reach */
+static uint64_t c_stack_thread;
+
+static StackBounds
 c_stack_measure(void)
 {
     size_t size = 0;
@@ -31,9 +33,18 @@ c_stack_measure(void)
         size = 1 << 20;
         bottom = (char *)__builtin_frame_address(0) - size;
     }
-    c_stack.known = true;
-    c_stack.bottom = (uintptr_t)bottom;
-    c_stack.floor = (uintptr_t)bottom + size - (size / 4 < 1 << 24 ? size / 4 : 1 << 24);
+    return (StackBounds){(uintptr_t)bottom, (uintptr_t)bottom + size - (size / 4 < 1 << 24 ? size / 4 : 1 << 24)};
+}
+
+static COLD void
+c_stack_switch(PyThreadState *thread)
+{
+    static __thread StackBounds own;
+    if (!own.floor) {
+        own = c_stack_measure();
+    }
+    c_stack = own;
+    c_stack_thread = thread->id;
 }
 
 /* Runs a frame with the hook off, so that the calls below it take no C stack. They are not recorded. */
@@ -62,7 +73,7 @@ keep_getitem_visible(_PyInterpreterFrame *frame)
     }
 }
 
-static inline void
+static HOT void
 frame_arrive(PyThreadState *thread, _PyInterpreterFrame *frame, uint32_t id, bool throwing)
 {
     PyCodeObject *code = frame->f_code;
@@ -71,10 +82,10 @@ frame_arrive(PyThreadState *thread, _PyInterpreterFrame *frame, uint32_t id, boo
         frame_enter(thread, frame, code, id, STARTED);
     }
     else if (_Py_OPCODE(*frame->prev_instr) != RETURN_GENERATOR) {
-        frame_enter(thread, frame, code, id, throwing ? THROWN : RESUMED);
+        frame_enter_anyhow(thread, frame, code, id, throwing ? THROWN : RESUMED);
     }
     else if (!throwing) {
-        frame_enter(thread, frame, code, id, STARTED);
+        frame_enter_anyhow(thread, frame, code, id, STARTED);
     }
 }
 
@@ -93,7 +104,7 @@ frame_unwind(PyThreadState *thread, _PyInterpreterFrame *frame)
     PyErr_Restore(Py_NewRef(Py_TYPE(exception)), exception, traceback);
 }
 
-static __attribute__((noinline)) bool
+static APART bool
 frame_before(PyThreadState *thread, _PyInterpreterFrame *frame, int throwing)
 {
     PyObject *type = NULL, *value = NULL, *traceback = NULL;
@@ -112,7 +123,7 @@ frame_before(PyThreadState *thread, _PyInterpreterFrame *frame, int throwing)
     return wanted;
 }
 
-static __attribute__((noinline)) void
+static APART void
 frame_after(PyThreadState *thread, _PyInterpreterFrame *frame, PyObject *result)
 {
     if (UNLIKELY(!result)) {
@@ -130,8 +141,8 @@ static PyObject *
 evaluate(PyThreadState *thread, _PyInterpreterFrame *frame, int throwing)
 {
     uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-    if (UNLIKELY(!c_stack.known)) {
-        c_stack_measure();
+    if (UNLIKELY(thread->id != c_stack_thread)) {
+        c_stack_switch(thread);
     }
     if (UNLIKELY(here < c_stack.floor && here > c_stack.bottom)) {
         return evaluate_unhooked(thread, frame, throwing);

@@ -33,8 +33,7 @@ link_rename(PyObject *self, PyObject *name)
         return NULL;
     }
     if (state_of(call) == OPEN) {
-        call->run->entry_function = 0;
-        call->run->entry_name = (uint32_t)id;
+        call->run->name = (uint32_t)id;
     }
     Py_RETURN_NONE;
 }

@@ -29,13 +29,13 @@
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define COLD __attribute__((noinline, cold))
+#define HOT inline __attribute__((always_inline))
+#define APART __attribute__((noinline))
 
 #if PY_VERSION_HEX < 0x030C0000
-#define code_get_extra _PyCode_GetExtra
 #define code_set_extra _PyCode_SetExtra
 #define code_request_extra _PyEval_RequestCodeExtraIndex
 #else
-#define code_get_extra PyUnstable_Code_GetExtra
 #define code_set_extra PyUnstable_Code_SetExtra
 #define code_request_extra PyUnstable_Eval_RequestCodeExtraIndex
 #endif
@@ -167,14 +167,12 @@ module_define(PyObject *Py_UNUSED(module), PyObject *arguments)
 }
 
 static PyObject *
-module_lookup(PyObject *Py_UNUSED(module), PyObject *arguments)
+module_lookup(PyObject *Py_UNUSED(module), PyObject *const *arguments, Py_ssize_t count)
 {
-    PyCodeObject *code;
-    PyObject *globals;
-    if (!PyArg_ParseTuple(arguments, "O!O", &PyCode_Type, &code, &globals)) {
-        return NULL;
+    if (count != 2 || !PyCode_Check(arguments[0])) {
+        return PyErr_Format(PyExc_TypeError, "lookup() takes a code object and its globals");
     }
-    uint32_t id = agent.recording ? function_of(code, globals) : 0;
+    uint32_t id = agent.recording ? function_of((PyCodeObject *)arguments[0], arguments[1]) : 0;
     return Py_NewRef(id && id != UNKNOWN ? agent.functions[id].info : Py_None);
 }
 
@@ -255,7 +253,7 @@ static struct PyModuleDef definition = {
         {"close", module_close, METH_NOARGS, NULL},
         {"halt", module_halt, METH_NOARGS, NULL},
         {"define", module_define, METH_VARARGS, NULL},
-        {"lookup", module_lookup, METH_VARARGS, NULL},
+        {"lookup", _PyCFunction_CAST(module_lookup), METH_FASTCALL, NULL},
         {"current", module_current, METH_NOARGS, NULL},
         {"begin", module_begin, METH_VARARGS, NULL},
         {"end", module_end, METH_VARARGS, NULL},
@@ -275,6 +273,11 @@ PyInit__native(void)
     }
     if (PyType_Ready(&LinkType) < 0 || events_prepare() < 0) {
         return NULL;
+    }
+    for (Question question = 0; question < QUESTIONS; question++) {
+        if (!(agent.questions[question] = PyUnicode_InternFromString(question_names[question]))) {
+            return NULL;
+        }
     }
     clock_prepare();
     pthread_atfork(NULL, NULL, after_fork);

@@ -10,7 +10,7 @@ static PyObject *disable; /* sys.monitoring.DISABLE: code of no interest never c
 
 typedef enum { ON_START, ON_RESUME, ON_THROW, ON_RETURN, ON_YIELD, ON_UNWIND } Event;
 
-static inline __attribute__((always_inline)) PyObject *
+static HOT PyObject *
 on_event(Event event, PyObject *const *arguments, Py_ssize_t count)
 {
     PyObject *ignore = event == ON_THROW || event == ON_UNWIND ? Py_None : disable; /* those cannot be disabled */
@@ -29,8 +29,8 @@ on_event(Event event, PyObject *const *arguments, Py_ssize_t count)
     }
     switch (event) {
         case ON_START: frame_enter(thread, frame, code, id, STARTED); break;
-        case ON_RESUME: frame_enter(thread, frame, code, id, RESUMED); break;
-        case ON_THROW: frame_enter(thread, frame, code, id, THROWN); break;
+        case ON_RESUME: frame_enter_anyhow(thread, frame, code, id, RESUMED); break;
+        case ON_THROW: frame_enter_anyhow(thread, frame, code, id, THROWN); break;
         case ON_RETURN: frame_leave(thread, frame, arguments[2], NULL); break;
         case ON_YIELD: frame_suspend(thread, frame); break;
         case ON_UNWIND: frame_leave(thread, frame, NULL, arguments[2]); break;

@@ -14,7 +14,7 @@ typedef struct Run {
     int state;
     bool explicit, holding;
     uint64_t number, start, records, generation;
-    uint32_t entry_function, entry_name, last_seq;
+    uint32_t function, name, last_seq; /* the entry is the name, or else the root's function */
     uint32_t handler_seq; /* the first of the latest calls made while `handled` was being handled */
     const void *handled;  /* only ever compared */
     Call *open_calls;
@@ -56,7 +56,7 @@ call_hold(Call *call)
     return call;
 }
 
-static inline void
+static HOT void
 run_release(Run *run)
 {
     if (--run->references) {
@@ -77,7 +77,7 @@ run_release(Run *run)
     Py_XDECREF(notes); /* holds none of the program's objects, so none of its code runs */
 }
 
-static inline void
+static HOT void
 call_unlist(Call *call)
 {
     *(call->previous ? &call->previous->next : &call->run->open_calls) = call->next;
@@ -87,7 +87,7 @@ call_unlist(Call *call)
     call->open = false;
 }
 
-static inline void
+static HOT void
 call_release(Call *call)
 {
     if (!call || --call->references) {
@@ -117,7 +117,7 @@ run_write_held(Run *run)
     run->holding = false;
 }
 
-static bool
+static APART bool
 run_hold(Run *run, Record record)
 {
     if (run->records == run->held_capacity) {
@@ -134,7 +134,7 @@ run_hold(Run *run, Record record)
     return true;
 }
 
-static inline void
+static HOT void
 run_write(Run *run, Record record)
 {
     record.head |= run->number << 24;
@@ -155,7 +155,7 @@ handled_exception(PyThreadState *thread)
     return NULL;
 }
 
-static inline Call *
+static HOT Call *
 call_begin(PyThreadState *thread, Run *run, const Function *function, uint32_t parent, uint32_t caller, uint64_t now)
 {
     Call *call = runs.spare_calls;
@@ -193,24 +193,18 @@ call_begin(PyThreadState *thread, Run *run, const Function *function, uint32_t p
     return call;
 }
 
-static inline void
+static HOT void
 call_write(Call *call, uint64_t now)
 {
     call_unlist(call);
-    if (call->seq) {
+    if (!call->root) {
         run_write(call->run, (Record){CALL, PAIR(call->seq, call->parent), PAIR(call->function, call->caller),
                                       call->start, now > call->start ? now - call->start : 0, call->own});
     }
 }
 
-static inline void
-run_announce(const Run *run)
-{
-    spool_write((Record){BEGIN | run->number << 24, PAIR(run->entry_function, run->entry_name), 0, run->start, 0, 0});
-}
-
 /* Returns the new run's root call. */
-static inline Call *
+static HOT Call *
 run_begin(PyThreadState *thread, const Function *function, uint32_t name, bool explicit, uint64_t now)
 {
     Run *run = runs.spare_runs;
@@ -229,8 +223,8 @@ run_begin(PyThreadState *thread, const Function *function, uint32_t name, bool e
     run->number = ++runs.last_number;
     run->start = now;
     run->generation = runs.generation;
-    run->entry_function = name ? 0 : function->id;
-    run->entry_name = name;
+    run->function = function->id;
+    run->name = name;
     run->records = run->held_capacity = run->last_seq = run->handler_seq = 0;
     run->handled = run->open_calls = NULL;
     run->notes = NULL;
@@ -238,7 +232,7 @@ run_begin(PyThreadState *thread, const Function *function, uint32_t name, bool e
     Call *root = call_begin(thread, run, function, 0, 0, now);
     if (root) {
         root->root = true;
-        run_announce(run);
+        spool_begin(run->number, PAIR(run->function, name), now);
     }
     run_release(run);
     return root;
@@ -262,8 +256,8 @@ sample_keeps(void)
     return (double)((bits ^ bits >> 31) >> 11) < agent.sample * 9007199254740992.0;
 }
 
-static inline void
-run_close(Run *run, int status, uint64_t now)
+static HOT void
+run_close(Run *run, int status, const Call *root, uint64_t now)
 {
     while (run->open_calls) { /* generators left unfinished, and tasks that outlive the run */
         Call *call = run->open_calls;
@@ -276,8 +270,11 @@ run_close(Run *run, int status, uint64_t now)
             run_write_held(run);
         }
     }
-    spool_write((Record){END | run->number << 24, PAIR(run->entry_function, run->entry_name), PAIR(status, kept),
-                         run->start, now - run->start, kept == DROPPED ? 0 : run->records});
+    bool is_call = root && root->seq && kept != DROPPED;
+    spool_forget_begin(run->number);
+    spool_write((Record){END | run->number << 24, PAIR(run->function, run->name),
+                         PAIR(status | kept << 2 | is_call << 4, kept == DROPPED ? 0 : (uint32_t)run->records),
+                         run->start, now - run->start, is_call ? root->own : 0});
     run->state = status == DISSOLVED ? MUTED : ENDED;
 }
 
@@ -286,7 +283,7 @@ static COLD void
 run_dissolve(Call *call, uint64_t now)
 {
     if (state_of(call) == OPEN && !call->run->explicit) {
-        run_close(call->run, DISSOLVED, now);
+        run_close(call->run, DISSOLVED, NULL, now);
     }
 }
 
@@ -300,7 +297,7 @@ call_raised(Call *call, PyObject *exception)
         || PyErr_GivenExceptionMatches(exception, PyExc_StopAsyncIteration)) {
         return;
     }
-    PyObject *answer = ask("raised", "(OOIOKII)", notes, exception, call->seq, agent.functions[call->function].info,
+    PyObject *answer = ask(RAISED, "(OOIOKII)", notes, exception, call->seq, agent.functions[call->function].info,
                            (unsigned long long)(uintptr_t)run->handled, run->handler_seq, run->last_seq + 1);
     uint32_t origin, fault, harmless;
     if (answer && state_of(call) == OPEN && PyArg_ParseTuple(answer, "III", &origin, &fault, &harmless)) {
@@ -315,7 +312,7 @@ static COLD int
 run_judge(Call *root, PyObject *exception, bool overran)
 {
     PyObject *notes = run_notes(root->run);
-    PyObject *escapes = notes ? ask("judge", "(OOi)", notes, exception ? exception : Py_None, overran) : NULL;
+    PyObject *escapes = notes ? ask(JUDGE, "(OOi)", notes, exception ? exception : Py_None, overran) : NULL;
     if (!escapes) {
         root->run->state = ENDED; /* with no verdict it stays incomplete */
         return FAILED;
@@ -334,7 +331,7 @@ run_judge(Call *root, PyObject *exception, bool overran)
 }
 
 /* Ends a call that the caller holds a reference to, and its run if it is the root. */
-static inline void
+static HOT void
 call_end(Call *call, PyObject *exception, uint64_t now)
 {
     Run *run = call->run;
@@ -353,7 +350,7 @@ call_end(Call *call, PyObject *exception, uint64_t now)
         status = run_judge(call, exception, overran);
     }
     if (state_of(call) == OPEN) {
-        run_close(run, status, now);
+        run_close(run, status, call, now);
     }
     run->state = ENDED;
 }

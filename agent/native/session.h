@@ -14,7 +14,12 @@ typedef struct {
     PyObject *info;
 } Function;
 
+typedef enum { CLASSIFY, RAISED, JUDGE, WATCH_BEGIN, WATCH_END, CANNOT_WRITE, QUESTIONS } Question;
+
+static const char *const question_names[] = {"classify", "raised", "judge", "watch_begin", "watch_end", "cannot_write"};
+
 static struct {
+    PyObject *questions[QUESTIONS];
     PyObject *session; /* NULL while stopped */
     PyObject *link_variable;
     bool recording, outermost;
@@ -85,7 +90,7 @@ handle_error(PyObject *session)
 /* Calls a method of the session, unseen by tracers and clear of the recursion limit. Never raises:
  * returns NULL on any failure. `format` builds the tuple of arguments. */
 static COLD PyObject *
-ask(const char *method, const char *format, ...)
+ask(Question question, const char *format, ...)
 {
     PyThreadState *thread = PyThreadState_Get();
     PyObject *session = Py_XNewRef(agent.session);
@@ -98,7 +103,7 @@ ask(const char *method, const char *format, ...)
     va_start(values, format);
     PyObject *arguments = Py_VaBuildValue(format, values);
     va_end(values);
-    PyObject *callable = arguments ? PyObject_GetAttrString(session, method) : NULL;
+    PyObject *callable = arguments ? PyObject_GetAttr(session, agent.questions[question]) : NULL;
     PyObject *answer = callable ? PyObject_Call(callable, arguments, NULL) : NULL;
     if (!answer) {
         handle_error(session);
@@ -116,7 +121,7 @@ tell_trouble(void)
 {
     int trouble = spool.trouble;
     spool.trouble = 0;
-    Py_XDECREF(ask("cannot_write", "(i)", trouble));
+    Py_XDECREF(ask(CANNOT_WRITE, "(i)", trouble));
 }
 
 static bool
@@ -152,7 +157,7 @@ function_classify(PyCodeObject *code, PyObject *globals)
 {
     uintptr_t epoch = agent.epoch;
     uint32_t id = 0;
-    PyObject *answer = ask("classify", "(OO)", code, globals);
+    PyObject *answer = ask(CLASSIFY, "(OO)", code, globals);
     bool known = answer && agent.recording && agent.epoch == epoch && (answer == Py_None || function_add(answer, &id))
                  && code_set_extra((PyObject *)code, agent.extra_index, (void *)(epoch << FUNCTION_BITS | id)) == 0;
     PyErr_Clear();
@@ -164,8 +169,11 @@ function_classify(PyCodeObject *code, PyObject *globals)
 static inline uint32_t
 function_noted(PyCodeObject *code)
 {
-    void *note = NULL;
-    code_get_extra((PyObject *)code, agent.extra_index, &note);
+    const struct { /* as in CPython's codeobject.c; reading it here saves a call for each event */
+        Py_ssize_t size;
+        void *notes[];
+    } *extra = code->co_extra;
+    void *note = extra && agent.extra_index < extra->size ? extra->notes[agent.extra_index] : NULL;
     uintptr_t id = (uintptr_t)note - (agent.epoch << FUNCTION_BITS);
     return LIKELY(id >> FUNCTION_BITS == 0) ? (uint32_t)id : UNKNOWN;
 }

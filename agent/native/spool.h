@@ -27,6 +27,7 @@ typedef struct {
 typedef struct {
     Header header;
     Record ring[RING_RECORDS];
+    Record latest_begin;
 } Tail;
 
 static struct {
@@ -36,6 +37,7 @@ static struct {
     uint64_t token, written, flushed;
     uint64_t limit; /* the ring has room while written < limit */
     uint64_t retry_at;
+    uint64_t latest_run; /* whose BEGIN waits in the tail, or 0 */
     char *names; /* the lasting texts, which open every segment */
     size_t names_size;
     bool in_text;
@@ -136,7 +138,7 @@ tail_release(void)
         munmap(spool.tail, sizeof(Tail));
     }
     spool.tail = NULL;
-    spool.written = spool.flushed = spool.limit = spool.retry_at = 0;
+    spool.written = spool.flushed = spool.limit = spool.retry_at = spool.latest_run = 0;
 }
 
 static int
@@ -236,20 +238,61 @@ spool_make_room(void)
     return true;
 }
 
-static inline bool
+static HOT void
+record_store(volatile Record *slot, Record record, uint64_t number)
+{
+    uint64_t sum = spool.token + number * 0x9E3779B97F4A7C15u + record.head * 0xBF58476D1CE4E5B9u
+                   + record.ab * 0x94D049BB133111EBu + record.cd * 0xD6E8FEB86659FD93u
+                   + record.x * 0xA0761D6478BD642Fu + record.y * 0xE7037ED1A0B428DBu + record.z * 0x8EBC6AF09C88C6E3u;
+    /* Word by word: a wide copy of words that were just computed stalls the processor. */
+    slot->head = record.head | ((sum ^ sum >> 32) * 0x9E3779B97F4A7C15u) >> 44 << 4;
+    slot->ab = record.ab;
+    slot->cd = record.cd;
+    slot->x = record.x;
+    slot->y = record.y;
+    slot->z = record.z;
+}
+
+static HOT bool
 spool_write(Record record)
 {
     if (UNLIKELY(spool.written == spool.limit) && !spool_make_room()) {
         spool_count_lost();
         return false;
     }
-    uint64_t sum = spool.token + spool.written * 0x9E3779B97F4A7C15u + record.head * 0xBF58476D1CE4E5B9u
-                   + record.ab * 0x94D049BB133111EBu + record.cd * 0xD6E8FEB86659FD93u
-                   + record.x * 0xA0761D6478BD642Fu + record.y * 0xE7037ED1A0B428DBu + record.z * 0x8EBC6AF09C88C6E3u;
-    record.head |= ((sum ^ sum >> 32) * 0x9E3779B97F4A7C15u) >> 44 << 4;
-    spool.tail->ring[spool.written++ % RING_RECORDS] = record;
-    __atomic_store_n(&spool.tail->header.written, spool.written, __ATOMIC_RELEASE);
+    record_store(&spool.tail->ring[spool.written % RING_RECORDS], record, spool.written);
+    __atomic_store_n(&spool.tail->header.written, ++spool.written, __ATOMIC_RELEASE);
     return true;
+}
+
+static APART void
+spool_release_begin(void)
+{
+    const Record *begin = &spool.tail->latest_begin;
+    spool_write((Record){BEGIN | spool.latest_run << 24, begin->ab, 0, begin->x, 0, 0});
+}
+
+/* A BEGIN matters only if its run never ends. So it waits in the tail, and joins the stream only if
+ * another run begins meanwhile. */
+static HOT void
+spool_begin(uint64_t run, uint64_t entry, uint64_t start)
+{
+    if (UNLIKELY(!spool.tail) && !spool_make_room()) {
+        return;
+    }
+    if (UNLIKELY(spool.latest_run)) {
+        spool_release_begin();
+    }
+    record_store(&spool.tail->latest_begin, (Record){BEGIN | run << 24, entry, 0, start, 0, 0}, 0);
+    spool.latest_run = run;
+}
+
+static HOT void
+spool_forget_begin(uint64_t run)
+{
+    if (spool.latest_run == run) {
+        spool.latest_run = spool.tail->latest_begin.head = 0;
+    }
 }
 
 /* Writes a text as consecutive records of one segment. Returns whether all of it went in. */
@@ -286,6 +329,9 @@ static void
 spool_close(void)
 {
     if (spool.tail) {
+        if (spool.latest_run) {
+            spool_release_begin();
+        }
         spool_text(spool.names, spool.names_size); /* a second copy: one damaged name would cost many runs */
         Header header = spool.tail->header;
         if (!ring_flush() && !segment_write(header.first, 0, &header, sizeof header, 0)) {

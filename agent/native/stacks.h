@@ -157,7 +157,7 @@ watcher_begin(_PyInterpreterFrame *frame, PyCodeObject *code, PyObject *info)
         value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
         PyTuple_SET_ITEM(arguments, at, Py_NewRef(value ? value : Py_None));
     }
-    PyObject *watcher = ask("watch_begin", "(OO)", info, arguments);
+    PyObject *watcher = ask(WATCH_BEGIN, "(OO)", info, arguments);
     Py_DECREF(arguments);
     if (watcher == Py_None) {
         Py_CLEAR(watcher);
@@ -188,8 +188,8 @@ frame_continue(PyThreadState *thread, Level *saved, PyObject **watcher)
     return true;
 }
 
-static inline void
-frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, uint32_t id, Arrival arrival)
+static APART void
+frame_enter_anyhow(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, uint32_t id, Arrival arrival)
 {
     Function function = agent.functions[id];
     PyObject *watcher = NULL;
@@ -246,6 +246,36 @@ frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *cod
     level_push(level, top ? top->call : NULL, now);
 }
 
+/* The common cases of the above, done in place: a plain function, called in a run or beginning one. */
+static HOT void
+frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, uint32_t id, Arrival arrival)
+{
+    const Function *function = &agent.functions[id];
+    Level *top = strand_top(thread);
+    Link *link = link_current(thread);
+    uint64_t serial = link ? link->serial : 0;
+    if (UNLIKELY(function->flags || code->co_flags & SUSPENDS || stacks.current.depth == stacks.current.capacity
+                 || (top ? top->link != serial || state_of(top->call) != OPEN : link || !agent.outermost))) {
+        frame_enter_anyhow(thread, frame, code, id, arrival);
+        return;
+    }
+    Call *parent = top ? top->call : NULL, *own = NULL;
+    if (!parent || parent->component != function->component) {
+        uint64_t now = clock_ns();
+        hand_over(parent, now);
+        own = parent ? call_begin(thread, parent->run, function, parent->seq, top->function, now)
+                     : run_begin(thread, function, 0, false, now);
+    }
+    Level *level = &stacks.current.levels[stacks.current.depth++];
+    level->frame = frame;
+    level->call = call_hold(own ? own : parent);
+    level->own = own;
+    level->link = serial;
+    level->watcher = NULL;
+    level->function = id;
+    level->coroutine = false;
+}
+
 /* Takes a frame's level off the stack. A frame that began before the recording has none. */
 static inline bool
 level_pop(PyThreadState *thread, const void *frame, Level *level, uint64_t *now)
@@ -300,8 +330,8 @@ frame_suspend(PyThreadState *thread, const void *frame)
 }
 
 /* Exactly one of `result` and `exception` is given. */
-static inline void
-frame_leave(PyThreadState *thread, const void *frame, PyObject *result, PyObject *exception)
+static APART void
+frame_leave_anyhow(PyThreadState *thread, const void *frame, PyObject *result, PyObject *exception)
 {
     Level level;
     uint64_t now = 0;
@@ -312,9 +342,30 @@ frame_leave(PyThreadState *thread, const void *frame, PyObject *result, PyObject
         call_end(level.own, exception, now);
     }
     if (UNLIKELY(level.watcher)) {
-        Py_XDECREF(ask("watch_end", "(OOO)", level.watcher, result ? result : Py_None, exception ? exception : Py_None));
+        Py_XDECREF(ask(WATCH_END, "(OOO)", level.watcher, result ? result : Py_None, exception ? exception : Py_None));
     }
     level_release(&level);
+}
+
+static HOT void
+frame_leave(PyThreadState *thread, const void *frame, PyObject *result, PyObject *exception)
+{
+    Level *top = strand_top(thread);
+    if (UNLIKELY(!top || top->frame != frame || top->watcher || exception)) {
+        frame_leave_anyhow(thread, frame, result, exception);
+    }
+    else {
+        Call *call = top->call, *own = top->own, *below = --stacks.current.depth ? top[-1].call : NULL;
+        if (own || call != below) {
+            uint64_t now = clock_ns();
+            hand_over(call, now);
+            if (own) {
+                call_end(own, NULL, now);
+                call_release(own);
+            }
+        }
+        call_release(call);
+    }
     if (UNLIKELY(spool.trouble)) {
         tell_trouble();
     }

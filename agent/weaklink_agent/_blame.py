@@ -1,7 +1,7 @@
 """Follows exceptions through a run: where each began, and whether the run failed.
 
 We keep no reference to an exception, since that would keep its frames' locals alive. A run's notes map
-each exception's address to a Sighting, which can tell it from a later one at the same address.
+each exception's address to a sighting, which can tell it from a later one at the same address.
 """
 
 from __future__ import annotations
@@ -9,8 +9,7 @@ from __future__ import annotations
 import sys
 from _weakref import ref
 
-from ._messages import arguments_of, is_plain, message_of, shorten, type_name
-from ._selection import within
+from ._kinds import Kind, Kinds, arguments_of, is_plain, members_of, shorten
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,44 +20,16 @@ if TYPE_CHECKING:
     from ._selection import Function
     from ._settings import Settings
 
+    # Plain tuples, since objects would cost a program that raises often a microsecond each time.
+    Place = tuple[int, int]  # function, line
+    Origin = tuple[int, int, int, Place, int, bool]  # seq, cut, the call's function, place, fault, harmless
+    Sighting = tuple[Origin, int, Kind, Any]  # origin, fault, kind, and a weak reference or the arguments
+    Escape = tuple[int, int, int, int, bool]  # origin's seq, cut, fault, outer fault, fatal
     Notes = dict[Any, Any]
-    Escape = tuple[int, int, int, int, bool]  # origin, cut, fault, outer fault, fatal
-    Step = tuple[FrameType, Function, int]
 
 MAX_SIGHTINGS = 1000  # per run; the oldest go first
-MAX_CHAIN = 100  # causes and group members followed from one exception
-MAX_STEPS = 200  # traceback entries read to recognise an exception
-_CONTROL_FLOW = (GeneratorExit, StopIteration, StopAsyncIteration, KeyboardInterrupt)
-_CANCELLATION = ("CancelledError", "Cancelled", "GreenletExit")
+MAX_CAUSES = 100
 _FAILURE = "failure"
-
-
-class Origin:
-    """Where an exception, or the one that caused it, first left a call."""
-
-    __slots__ = ("cut", "fault", "function", "harmless", "place", "seq")
-
-    def __init__(self, seq: int, cut: int, function: int, place: tuple[int, int], fault: int, harmless: bool) -> None:
-        self.seq = seq
-        self.cut = cut
-        self.function = function
-        self.place = place
-        self.fault = fault
-        self.harmless = harmless
-
-
-class Sighting:
-    __slots__ = ("arguments", "fault", "kind", "origin", "weak")
-
-    def __init__(self, error: BaseException, origin: Origin, fault: int) -> None:
-        self.origin = origin
-        self.fault = fault
-        self.kind = id(type(error))
-        self.weak = ref(error) if type(error).__weakrefoffset__ else None
-        # Built-in exceptions take no weak reference. While we hold its tuple of arguments, though, no
-        # other exception can have one at that address.
-        arguments = arguments_of(error)
-        self.arguments = arguments if not self.weak and arguments and is_plain(arguments) else None
 
 
 class Blame:
@@ -71,46 +42,53 @@ class Blame:
         self._settings = settings
         self._lookup = lookup
         self._number = number
-        self._expected = [name.rpartition(".")[::2] for name in settings.expected]
+        self._kinds = Kinds(settings.expected)
 
     def raised(
-        self,
-        notes: Notes,
-        error: BaseException,
-        seq: int,
-        function: Function,
-        handled: int,
-        handler_seq: int,
-        next_seq: int,
+        self, notes: Notes, error: BaseException, seq: int, function: Function, handled: int, handler_seq: int, next_seq: int
     ) -> tuple[int, int, bool]:
         """An exception leaves call `seq`. Returns its origin's seq, its fault, and whether it is harmless.
 
         The calls from `handler_seq` on were made while the exception at address `handled` was being handled.
         """
-        harmless = _is_harmless(error)
-        seen = self._sighting(notes, error, function.component)
-        if seen and not (
-            seen.origin.function == function.id and seen.origin.seq < seq
-        ):  # else: one object, raised anew
-            return seen.origin.seq, seen.fault, harmless
-        notes.pop(id(error), None)
-        steps = self._steps(error)
-        place = (steps[-1][1].id, steps[-1][2]) if steps else (function.id, 0)
-        fault = self._fault(error, place)
-        if steps and _is_passing_through(steps, function):
+        kind, address = self._kinds.of(error), id(error)
+        harmless = self._kinds.is_harmless(error) if kind.group or kind.exit else kind.control_flow
+        # One that began in an earlier call of this same function is gone, or is one object being raised anew.
+        seen = notes.get(address)
+        if seen and not (seen[0][2] == function.id and seen[0][0] < seq) and self._sighting(notes, error, function.component):
+            return seen[0][0], seen[1], harmless
+
+        innermost, line = function, 0
+        traceback = error.__traceback__
+        while traceback is not None:
+            frame = traceback.tb_frame
+            found = self._lookup(frame.f_code, frame.f_globals)
+            if found and found.component:
+                innermost, line = found, traceback.tb_lineno or 0
+            traceback = traceback.tb_next
+        arguments = arguments_of(error)
+        plain = is_plain(arguments)
+        message = kind.message(error, plain) if self._settings.messages else ""
+        fault = self._number("fault", kind.name, message, innermost.id, line)
+
+        notes.pop(address, None)
+        if innermost.component != function.component and self._is_passing_through(error, innermost.component):
             return 0, fault, harmless
-        origin = self._first_cause(notes, error, function.component)
+        origin = self._first_cause(notes, error, function.component) if kind.group or error.__cause__ is not None else None
         if origin is None:
             unwinding = handler_seq > seq and any(id(link) == handled for link in _chain(error))
-            origin = Origin(seq, handler_seq if unwinding else next_seq, function.id, place, fault, harmless)
+            origin = (seq, handler_seq if unwinding else next_seq, function.id, (innermost.id, line), fault, harmless)
         if len(notes) > MAX_SIGHTINGS:
-            notes.pop(next((key for key in list(notes) if key != _FAILURE), None), None)
-        notes[id(error)] = Sighting(error, origin, fault)
-        return origin.seq, fault, harmless
+            for oldest in list(notes)[: MAX_SIGHTINGS // 2]:
+                if oldest != _FAILURE:
+                    notes.pop(oldest, None)
+        # Built-in exceptions take no weak reference. While we hold its tuple of arguments, though, no
+        # other exception can have one at that address.
+        proof = ref(error) if kind.takes_weak_references else arguments if plain and arguments else None
+        notes[address] = (origin, fault, kind, proof)
+        return origin[0], fault, harmless
 
-    def fail(
-        self, notes: Notes, reason: str | BaseException | None, frame: FrameType | None, kind: str = "fail()"
-    ) -> None:
+    def fail(self, notes: Notes, reason: str | BaseException | None, frame: FrameType | None, kind: str = "fail()") -> None:
         """Note that a run has failed with no exception leaving it. The first reason stands."""
         if _FAILURE in notes:
             return
@@ -119,7 +97,7 @@ class Blame:
             notes[_FAILURE] = self._escape(notes, reason, True)
         else:
             place = (function.id, frame.f_lineno) if frame and function and function.component else (0, 0)
-            message = shorten(str(reason)) if reason is not None and self._settings.messages else ""
+            message = shorten(str(reason)) if is_plain((reason,)) and reason and self._settings.messages else ""
             fault = self._number("fault", kind, message, *place)
             notes[_FAILURE] = (0, 0, fault, fault, True)
 
@@ -127,12 +105,13 @@ class Blame:
         """What left a run that is ending. The run has failed if one of these is fatal; at most one is."""
         escapes = [notes[_FAILURE]] if _FAILURE in notes else []
         failed = bool(escapes)
-        for member in _members(error) if error is not None else ():
-            fatal = not _is_harmless(member) and not self._is_expected(member) and not self._is_expected(error)
-            escape = self._escape(notes, member, fatal and not failed, error)
-            if escape[0] or escape[-1]:
-                escapes.append(escape)
-            failed = failed or fatal
+        if error is not None:
+            for member in members_of(error):
+                fatal = not (self._kinds.is_harmless(member) or self._kinds.of(member).expected or self._kinds.of(error).expected)
+                escape = self._escape(notes, member, fatal and not failed, error)
+                if escape[0] or escape[-1]:
+                    escapes.append(escape)
+                failed = failed or fatal
         if overran and not failed:
             fault = self._number("fault", "deadline", f"took over {self._settings.deadline:g} s", 0, 0)
             escapes.append((0, 0, fault, fault, True))
@@ -140,107 +119,65 @@ class Blame:
 
     def _escape(self, notes: Notes, error: BaseException, fatal: bool, group: BaseException | None = None) -> Escape:
         seen = self._sighting(notes, error, 0)
-        origin = seen.origin if seen else self._first_cause(notes, error, 0)
+        origin = seen[0] if seen else self._first_cause(notes, error, 0)
         if origin is None and group is not None and (seen := self._sighting(notes, group, 0)):
-            origin = seen.origin
+            origin = seen[0]
         if not fatal:
-            return (origin.seq if origin else 0), 0, 0, 0, False
-        outer = seen.fault if seen else self._fault(error, (0, 0))
+            return (origin[0] if origin else 0), 0, 0, 0, False
+        outer = seen[1] if seen else self._fault(error, (0, 0))
         if origin is None:
             return 0, 0, outer, outer, True
+        seq, cut, _, place, fault, harmless = origin
         # A timeout is raised from a cancellation: that gives the place, but the timeout is the defect.
-        fault = self._fault(error, origin.place) if origin.harmless else origin.fault
-        return origin.seq, origin.cut, fault, outer, True
+        return seq, cut, self._fault(error, place) if harmless else fault, outer, True
 
     def _sighting(self, notes: Notes, error: BaseException, component: int) -> Sighting | None:
         seen: Sighting | None = notes.get(id(error))
-        if seen is None or seen.kind != id(type(error)):
+        if seen is None or seen[2] is not self._kinds.of(error):
             return None
-        if seen.weak:
-            return seen if seen.weak() is error else None
-        if seen.arguments is arguments_of(error):
-            return seen
-        # An exception that has been through another component was sighted as it left that one, and
-        # has had this address ever since.
-        crossed = any(function.component != component for _, function, _ in self._steps(error, MAX_STEPS))
-        return seen if crossed else None
+        if seen[2].takes_weak_references:
+            return seen if seen[3]() is error else None
+        # An exception that has been through another component was sighted as it left that one, and has had
+        # this address ever since.
+        same = seen[3] is arguments_of(error) or any(other != component for _, other in self._traced_frames(error))
+        return seen if same else None
 
     def _first_cause(self, notes: Notes, error: BaseException, component: int) -> Origin | None:
-        for member in _members(error):
-            if member is error or not _is_harmless(member):
-                for link in _chain(member):
+        for start in (*members_of(error), error):
+            if start is error or not self._kinds.is_harmless(start):
+                for link in _chain(start):
                     if link is not error and (seen := self._sighting(notes, link, component)):
-                        return seen.origin
+                        return seen[0]
         return None
 
-    def _steps(self, error: BaseException, most: int = sys.maxsize) -> list[Step]:
-        """The traced frames of a traceback, outermost first."""
-        steps: list[Step] = []
+    def _traced_frames(self, error: BaseException) -> Iterator[tuple[FrameType, int]]:
+        """The traced frames of a traceback with their components, outermost first."""
         traceback = error.__traceback__
-        while traceback is not None and len(steps) < most:
-            frame = traceback.tb_frame
-            function = self._lookup(frame.f_code, frame.f_globals)
+        while traceback is not None:
+            function = self._lookup(traceback.tb_frame.f_code, traceback.tb_frame.f_globals)
             if function and function.component:
-                steps.append((frame, function, traceback.tb_lineno or 0))
+                yield traceback.tb_frame, function.component
             traceback = traceback.tb_next
-        return steps
 
-    def _fault(self, error: BaseException, place: tuple[int, int]) -> int:
-        return self._number("fault", type_name(error), message_of(error) if self._settings.messages else "", *place)
+    def _is_passing_through(self, error: BaseException, source: int) -> bool:
+        """Whether an exception comes from a caller that is still running, as it does in a context manager."""
+        candidates = {id(frame) for frame, component in self._traced_frames(error) if component == source}
+        running: FrameType | None = sys._getframe(1)
+        while running is not None and id(running) not in candidates:
+            running = running.f_back
+        return running is not None
 
-    def _is_expected(self, error: BaseException | None) -> bool:
-        return any(
-            kind.__name__ == name
-            and (not module or within(str(kind.__module__), module) or kind.__module__ == "__main__")
-            for module, name in self._expected
-            for kind in type(error).__mro__
-        )
-
-
-def _is_harmless(error: BaseException) -> bool:
-    if isinstance(error, BaseExceptionGroup):
-        return all(map(_is_harmless, _members(error)))
-    if isinstance(error, SystemExit):
-        return error.code is None or (isinstance(error.code, int) and error.code == 0)
-    if isinstance(error, _CONTROL_FLOW):
-        return True
-    return any(
-        kind.__name__ in _CANCELLATION
-        and str(kind.__module__).startswith(("asyncio", "concurrent", "trio", "greenlet"))
-        for kind in type(error).__mro__
-    )
-
-
-def _is_passing_through(steps: list[Step], function: Function) -> bool:
-    """Whether an exception comes from a caller that is still running, as it does in a context manager."""
-    component = steps[-1][1].component
-    if component == function.component:
-        return False
-    candidates = {id(frame) for frame, step, _ in steps if step.component == component}
-    running: FrameType | None = sys._getframe()
-    while running is not None and id(running) not in candidates:
-        running = running.f_back
-    return running is not None
+    def _fault(self, error: BaseException, place: Place) -> int:
+        kind = self._kinds.of(error)
+        message = kind.message(error, is_plain(arguments_of(error))) if self._settings.messages else ""
+        return self._number("fault", kind.name, message, *place)
 
 
 def _chain(error: BaseException) -> Iterator[BaseException]:
     """An exception and its explicit causes. The implicit __context__ is deliberately not followed."""
     link: BaseException | None = error
-    for _ in range(MAX_CHAIN):
+    for _ in range(MAX_CAUSES):
         if link is None:
             return
         yield link
         link = link.__cause__
-
-
-def _members(error: BaseException) -> list[BaseException]:
-    """The exception itself, or the leaves of a group."""
-    leaves: list[BaseException] = []
-    waiting = [error]
-    while waiting and len(leaves) < MAX_CHAIN:
-        member = waiting.pop()
-        if isinstance(member, BaseExceptionGroup):
-            waiting.extend(reversed(member.exceptions))
-        else:
-            leaves.append(member)
-    return leaves

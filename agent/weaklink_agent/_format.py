@@ -3,7 +3,8 @@
 A process writes one numbered stream of fixed-size records, under a random token:
 
     TOKEN-FIRST.segment   a header, then the records from number FIRST on
-    TOKEN.tail            a header, then a ring of the latest records; record n is in slot n % RING_RECORDS
+    TOKEN.tail            a header, a ring of the latest records (n is in slot n % RING_RECORDS), and the
+                          latest run's BEGIN, numbered 0, which joins the stream only if runs overlap
 
 The tail is a shared mapping, so it outlives a kill. The process holds a lock on it while it lives, and
 removes it at a clean stop. A header's `written` is the number of the next record: always current in a
@@ -17,13 +18,14 @@ run << 24 | check << 4 | kind. The check covers the record, its number and the t
     CALL    seq             parent seq  callee   caller       start  duration  own time
     RAISE   seq             origin seq  fault    harmless
     ESCAPE  origin seq      cut         fault    outer fault  fatal
-    END     entry function  entry name  status   kept         start  duration  records
+    END     entry function  entry name  flags    records      start  duration  own time
     TEXT    40 bytes of text
 
 Calls are numbered from 1 within their run, by start; seq 0 means none. RAISE says that an exception left a
 call; ESCAPE, that it left the run. Calls from `cut` on were made while unwinding. END counts the run's
-CALL, RAISE and ESCAPE records, which is how a reader knows that it has them all. Times are monotonic
-nanoseconds.
+CALL, RAISE and ESCAPE records, which is how a reader knows that it has them all. Its flags are status |
+kept << 2 | is_call << 4; with is_call it also stands for call 1, of the entry function. A run's entry is
+its name, if it has one. Times are monotonic nanoseconds.
 
 Texts define the ids that records use. Their first field says what they are:
 
@@ -63,5 +65,6 @@ _CONTROL_TO_SPACE = dict.fromkeys([*range(32), *range(127, 160)], " ")
 
 
 def text(*fields: object) -> bytes:
-    body = FIELD_SEPARATOR.join([str(field).translate(_CONTROL_TO_SPACE) for field in fields])
+    parts = [part if part.isprintable() else part.translate(_CONTROL_TO_SPACE) for part in map(str, fields)]
+    body = FIELD_SEPARATOR.join(parts)
     return f"{TEXT_START}{body}{TEXT_END}".encode("utf-8", "backslashreplace")

@@ -143,15 +143,14 @@ class Session:
     def remark(self, key: str, value: str) -> None:
         self.recorder.define(_format.text("remark", key, value), False)
 
-    def number(self, kind: str, *fields: object) -> int:
-        """The id of a name or a fault, which is written out if it is new or long unused."""
-        key = (kind, *fields)
+    def number(self, *key: object) -> int:
+        """The id of a name or a fault, given its kind and fields. It is written out if it is new or long unused."""
         number = self._numbers.get(key)
         if number is None:
             number = self._next_number()
             if len(self._numbers) >= MAX_REMEMBERED_TEXTS:
                 self._numbers.clear()
-            if self.recorder.define(_format.text(kind, number, *fields), False):
+            if self.recorder.define(_format.text(key[0], number, *key[1:]), False):
                 self._numbers[key] = number
         return number
 

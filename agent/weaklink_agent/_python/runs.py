@@ -7,7 +7,7 @@ import os
 import sys
 from collections import deque
 
-from .._format import BEGIN, CALL, CERTAIN, DISSOLVED, DROPPED, END, ESCAPE, FAILED, RAISE, SAMPLED, SUCCEEDED
+from .._format import CALL, CERTAIN, DISSOLVED, DROPPED, END, ESCAPE, FAILED, RAISE, SAMPLED, SUCCEEDED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -103,18 +103,18 @@ class Journal:
         return call
 
     def begin_run(self, function: Function | None, name: int, explicit: bool, now: int) -> Call:
-        entry = name << 32 if name or not function else function.id
+        entry = (function.id if function else 0) | name << 32
         run = Run(self._next_number(), explicit, entry, now, self._generation)
         run.held = [] if self._sample < 1 else None
         root = self.begin_call(run, function, 0, 0, now)
         root.root = True
-        self.serially(self._spool.write, BEGIN | run.number << 24, entry, 0, now, 0, 0)
+        self.serially(self._spool.begin, run.number, entry, now)
         return root
 
     def dissolve(self, call: Call | None, now: int) -> None:
         """An outermost call that turns out to contain explicit runs is their driver, and no run itself."""
         if call and self.state_of(call) == OPEN and not call.run.explicit:
-            self._close(call.run, DISSOLVED, now)
+            self._close(call.run, DISSOLVED, None, now)
 
     def end_call(self, call: Call, error: BaseException | None, now: int) -> None:
         run = call.run
@@ -131,7 +131,7 @@ class Journal:
                 self.serially(self._write, run, RAISE, call.seq | origin << 32, fault | harmless << 32, 0, 0, 0)
             self._write_call(call, now)
             if call.root:
-                self._close(run, self._judge(run, error, now - run.start > self._deadline), now)
+                self._close(run, self._judge(run, error, now - run.start > self._deadline), call, now)
         if call.root:
             run.state = ENDED
 
@@ -144,15 +144,15 @@ class Journal:
         return status
 
     def _write_call(self, call: Call, now: int) -> None:
-        if call.run.open_calls.pop(call.seq, None) and call.seq and call.function:
+        if call.run.open_calls.pop(call.seq, None) and not call.root and call.function:
             ab, cd = call.seq | call.parent << 32, call.function.id | call.caller << 32
             self.serially(self._write, call.run, CALL, ab, cd, call.start, max(now - call.start, 0), call.own)
 
-    def _close(self, run: Run, status: int, now: int) -> None:
+    def _close(self, run: Run, status: int, root: Call | None, now: int) -> None:
         run.state = MUTED if status == DISSOLVED else ENDED
         for call in list(run.open_calls.values()):  # generators left unfinished, and tasks that outlive the run
             self._write_call(call, call.suspended_at or now)
-        self.serially(self._write_end, run, status, now)
+        self.serially(self._write_end, run, status, root, now)
 
     def _write(self, run: Run, kind: int, *words: int) -> None:
         if run.written_off:
@@ -170,7 +170,7 @@ class Journal:
             self._spool.write(*record)
         run.held = None
 
-    def _write_end(self, run: Run, status: int, now: int) -> None:
+    def _write_end(self, run: Run, status: int, root: Call | None, now: int) -> None:
         kept = CERTAIN
         if run.held is not None and status != FAILED:
             # Not the random module: that would move the program's own sequence on.
@@ -179,5 +179,8 @@ class Journal:
         if kept != DROPPED:
             self._write_held(run)
         run.written_off = True
-        records = 0 if kept == DROPPED else run.records
-        self._spool.write(END | run.number << 24, run.entry, status | kept << 32, run.start, now - run.start, records)
+        records = 0 if kept == DROPPED else run.records & 0xFFFFFFFF
+        own = root.own if root and root.seq and kept != DROPPED else None
+        flags = status | kept << 2 | (own is not None) << 4
+        self._spool.forget_begin(run.number)
+        self._spool.write(END | run.number << 24, run.entry, flags | records << 32, run.start, now - run.start, own or 0)

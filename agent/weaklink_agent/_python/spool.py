@@ -8,7 +8,7 @@ import os
 import struct
 import time
 
-from .._format import HEADER, MAGIC, NUMBER_FACTOR, RECORD_BYTES, RING_RECORDS, TEXT, TEXT_BYTES, VERSION, WORD_FACTORS
+from .._format import BEGIN, HEADER, MAGIC, NUMBER_FACTOR, RECORD_BYTES, RING_RECORDS, TEXT, TEXT_BYTES, VERSION, WORD_FACTORS
 from .._session import SPOOL_FULL
 
 TYPE_CHECKING = False
@@ -47,6 +47,7 @@ class Spool:
         self._token = int.from_bytes(os.urandom(8))
         self._first = self._written = self._flushed = self._limit = self._lost = self._retry_at = 0
         self._in_text = self._had_trouble = False
+        self._latest_begin: tuple[int, int, int, int, int, int] | None = None
 
     def write(self, head: int, ab: int, cd: int, x: int, y: int, z: int) -> bool:
         if (self._written == self._limit and not self._make_room()) or not self._tail:
@@ -55,15 +56,29 @@ class Spool:
         if self.unreported_losses:
             self._lost, self.unreported_losses = self._lost + self.unreported_losses - 1, 0
             self.count_lost()
-        number = self._written
-        total = (
-            self._token + number * NUMBER_FACTOR + head * _F0 + ab * _F1 + cd * _F2 + x * _F3 + y * _F4 + z * _F5
-        ) & _MASK
-        head |= ((total ^ total >> 32) * NUMBER_FACTOR & _MASK) >> 44 << 4
-        _RECORD.pack_into(self._tail, (1 + number % RING_RECORDS) * RECORD_BYTES, head, ab, cd, x, y, z)
-        self._written = number + 1
-        self._tail[_WRITTEN_AT:_LOST_AT] = _WORD.pack(number + 1)
+        self._store(self._written % RING_RECORDS, self._written, head, ab, cd, x, y, z)
+        self._written += 1
+        self._tail[_WRITTEN_AT:_LOST_AT] = _WORD.pack(self._written)
         return True
+
+    def _store(self, slot: int, number: int, head: int, ab: int, cd: int, x: int, y: int, z: int) -> None:
+        assert self._tail
+        total = (self._token + number * NUMBER_FACTOR + head * _F0 + ab * _F1 + cd * _F2 + x * _F3 + y * _F4 + z * _F5) & _MASK
+        head |= ((total ^ total >> 32) * NUMBER_FACTOR & _MASK) >> 44 << 4
+        _RECORD.pack_into(self._tail, (1 + slot) * RECORD_BYTES, head, ab, cd, x, y, z)
+
+    def begin(self, run: int, entry: int, start: int) -> None:
+        """A BEGIN waits in the tail, and joins the stream only if another run begins before it is forgotten."""
+        if self._tail or self._make_room():
+            if self._latest_begin:
+                self.write(*self._latest_begin)
+            self._latest_begin = (BEGIN | run << 24, entry, 0, start, 0, 0)
+            self._store(RING_RECORDS, 0, *self._latest_begin)
+
+    def forget_begin(self, run: int) -> None:
+        if self._tail and self._latest_begin and self._latest_begin[0] >> 24 == run:
+            self._latest_begin = None
+            self._tail[-RECORD_BYTES:] = bytes(RECORD_BYTES)
 
     def text(self, text: bytes | bytearray) -> bool:
         if self._written == self._limit and not self._make_room():
@@ -82,6 +97,8 @@ class Spool:
 
     def close(self) -> None:
         if self._tail:
+            if self._latest_begin:
+                self.write(*self._latest_begin)
             self.text(self.names)  # a second copy: one damaged name would cost many runs
             try:
                 self._flush()
@@ -146,7 +163,7 @@ class Spool:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The space is claimed first, or a full disk would be a SIGBUS.
-            _write_all(descriptor, self._header(0, 0) + bytes(RING_RECORDS * RECORD_BYTES), 0)
+            _write_all(descriptor, self._header(0, 0) + bytes((RING_RECORDS + 1) * RECORD_BYTES), 0)
             return mmap.mmap(descriptor, 0)
         finally:
             os.close(descriptor)

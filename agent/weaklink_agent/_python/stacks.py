@@ -33,7 +33,7 @@ class Link:
         self.notes = call.run.notes
 
     def rename(self, name: int) -> None:
-        self.call.run.entry = name << 32
+        self.call.run.entry = self.call.run.entry & 0xFFFFFFFF | name << 32
 
 
 class Level:

@@ -71,9 +71,12 @@ class Ingest:
         self._changed[process.process_id] = process
         self.note_lost(segment.token, segment.lost)
         already = self._loaded.get((process.process_id, segment.first), 0)
-        if len(segment.records) > already:
+        if len(segment.records) > already or (len(segment.records) == already and len(segment.latest_begin)):
             functions = self._add_texts(process, segment, already)
-            self._add_records(process, segment.records[already:], segment.kinds[already:], functions)
+            records, kinds = segment.records[already:], segment.kinds[already:]
+            if len(segment.latest_begin):
+                records, kinds = np.concatenate([segment.latest_begin, records]), np.insert(kinds, 0, fmt.BEGIN)
+            self._add_records(process, records, kinds, functions)
             self._loaded[process.process_id, segment.first] = len(segment.records)
         return process.process_id, already
 
@@ -190,13 +193,19 @@ class Ingest:
         tally, end_rows = _tally(
             earlier, [heading(*of_kind(fmt.BEGIN)), ended], np.concatenate([call_runs, raise_runs, escape_runs])
         )
-        dissolved = ends["c"] == fmt.DISSOLVED
-        whole = (tally["records"][end_rows] == ends["z"]) & ~dissolved
-        ended.update(
-            duration_ns=ends["y"], failed=ends["c"] == fmt.FAILED, kept=ends["d"].astype(np.int8), records=ends["z"]
-        )
+        status, kept, is_call = ends["c"] & 3, (ends["c"] >> 2 & 3).astype(np.int8), ends["c"] >> 4 == 1
+        dissolved, arrived = status == fmt.DISSOLVED, tally["records"][end_rows]
+        whole = (arrived.astype(np.uint32) == ends["d"]) & ~dissolved & ~(is_call & (ended["entry_function"] == 0))
+        roots = is_call & whole
+        ones = np.ones(roots.sum(), np.uint32)
+        self._gather(
+            "calls", run_id=end_runs[roots], seq=ones, parent=0 * ones, callee=ended["entry_function"][roots],
+            caller=0 * ones.view(np.int32), start_ns=ended["start_ns"][roots], duration_ns=ends["y"][roots],
+            own_ns=ends["z"][roots],
+        )  # fmt: skip
+        ended.update(duration_ns=ends["y"], failed=status == fmt.FAILED, kept=kept, records=arrived + is_call)
         self._gather("runs", **{name: values[whole] for name, values in ended.items()})
-        self._dissolved.append(end_runs[dissolved & (ends["z"] > 0)])
+        self._dissolved.append(end_runs[dissolved & (arrived > 0)])
         still_open = np.ones(len(tally["run_id"]), bool)
         still_open[end_rows[whole | dissolved]] = False
         self._open_runs[process.process_id] = {name: values[still_open] for name, values in tally.items()}

@@ -16,6 +16,7 @@ from ..errors import WeaklinkError
 MAX_SEGMENT_BYTES = 500_000_000  # twenty times what the agent writes
 _NAME = re.compile(r"([0-9a-f]{16})-(\d{12,18})\.segment")
 _TEXT = re.compile(rb"\x02([^\x00-\x03]*)\x03")
+_RING_BYTES = (fmt.RING_RECORDS + 1) * fmt.RECORD_BYTES
 _CHECK_BITS = np.uint64(0xFFFFF << 4)
 
 RECORD = np.dtype([("head", "<u8"), *[(name, "<u4") for name in "abcd"], *[(name, "<i8") for name in "xyz"]])
@@ -35,7 +36,7 @@ class Header(NamedTuple):
 class Tail:
     path: Path
     header: Header | None  # None if the file is not a tail at all
-    ring: NDArray[np.void]
+    ring: NDArray[np.void]  # and after it, the latest BEGIN
     alive: bool
 
 
@@ -49,6 +50,7 @@ class Segment:
     records: NDArray[np.void]
     kinds: NDArray[np.uint8]  # 0 where a record fails its check
     final: bool  # nothing more will be added to it
+    latest_begin: NDArray[np.void]  # from the tail: one record or none
     missing: int  # records that should follow these; -1 if some may
 
     def texts(self) -> list[tuple[int, list[str]]]:
@@ -88,10 +90,10 @@ def read_tail(path: Path) -> Tail | None:
             except BlockingIOError:
                 alive = True
             header = _header(file.read(fmt.RECORD_BYTES), path)
-            ring = file.read(fmt.RING_RECORDS * fmt.RECORD_BYTES)
+            ring = file.read(_RING_BYTES)
     except FileNotFoundError:
         return None
-    return Tail(path, header, np.frombuffer(ring.ljust(fmt.RING_RECORDS * fmt.RECORD_BYTES, b"\0"), RECORD), alive)
+    return Tail(path, header, np.frombuffer(ring.ljust(_RING_BYTES, b"\0"), RECORD), alive)
 
 
 def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segment:
@@ -103,8 +105,10 @@ def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segme
         header = None
     end = header.written if header and header.written else None
     final = end is not None or not (tail and tail.alive)
+    latest_begin = records[:0]
     if end is None and tail and tail.header and tail.header.first == first:
         end, have = tail.header.written, first + len(records)
+        latest_begin = tail.ring[-1:][_checked_kinds(tail.ring[-1:], token, 0) == fmt.BEGIN]
         if 0 < end - have <= fmt.RING_RECORDS:
             records = np.concatenate([records, tail.ring[np.arange(have, end) % fmt.RING_RECORDS]])
     kinds = _checked_kinds(records, token, first)
@@ -114,7 +118,7 @@ def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segme
         records, kinds, missing = records[:good], kinds[:good], 0
     source = header or (tail and tail.header)
     lost = source.lost if source and source.lost < 1 << 62 else 0
-    return Segment(path, token, first, source.pid if source else 0, lost, records, kinds, final, missing)
+    return Segment(path, token, first, source.pid if source else 0, lost, records, kinds, final, latest_begin, missing)
 
 
 def _header(data: bytes, path: Path) -> Header | None:
