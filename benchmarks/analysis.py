@@ -14,13 +14,16 @@ import time
 from pathlib import Path
 
 WEAKLINK = [sys.executable, "-m", "weaklink"]
-COUNT = "import duckdb, sys; duckdb.connect(sys.argv[1], True).sql('SELECT count(*) FROM calls GROUP BY caller, callee').fetchall()"
+COUNT = """
+import duckdb, sys
+duckdb.connect(sys.argv[1], True).sql("SELECT count(*) FROM calls GROUP BY caller, callee").fetchall()
+"""
 MARKDOWN = """
 from markdown_it import MarkdownIt
 from workloads import documents
 parser, texts = MarkdownIt(), documents()
 def everything():
-    for _ in range({calls} // 29_000):
+    for _ in range({calls} // 34_800):
         for text in texts: parser.render(text)
 everything()
 """
@@ -56,7 +59,9 @@ def write_mesh(folder: Path) -> None:
     for number in range(200):
         layer = number // 40
         below = [40 * (layer + 1) + (number * 7 + step * 11) % 40 for step in range(6)] if layer < 4 else []
-        (folder / "mesh" / f"m{number}.py").write_text(MESH_MODULE.format(below=below, rate=0.0002 * (number * 37 % 20)))
+        (folder / "mesh" / f"m{number}.py").write_text(
+            MESH_MODULE.format(below=below, rate=0.0002 * (number * 37 % 20))
+        )
 
 
 def timed(command: list) -> tuple[float, float, bytes]:
@@ -89,7 +94,10 @@ def main() -> None:
             peer, _, _ = timed([sys.executable, "-c", COUNT, store / "weaklink.duckdb"])
         report = json.loads(output)
         counted = sum(component["calls"] for component in report["components"])
-        print(f"{title:28}{counted:12,}{report['runs']:12,}{seconds:13.1f} s{peak:6.2f} GB{again:12.1f} s{seconds / peer:12.1f}")
+        print(
+            f"{title:28}{counted:12,}{report['runs']:12,}{seconds:13.1f} s{peak:6.2f} GB"
+            f"{again:12.1f} s{seconds / peer:12.1f}"
+        )
 
 
 if __name__ == "__main__":

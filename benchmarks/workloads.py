@@ -37,7 +37,9 @@ def prepare(workload: str) -> tuple[str, Callable[[int], object]]:
         for _ in range(size):
             nothing()
 
-    return "toy", {"calls": in_runs_of_100(outer.call), "exceptions": in_runs_of_100(outer.catch), "runs": runs}[workload]
+    return "toy", {"calls": in_runs_of_100(outer.call), "exceptions": in_runs_of_100(outer.catch), "runs": runs}[
+        workload
+    ]
 
 
 def begin(tool: str, package: str, store: str) -> Callable[[], object]:

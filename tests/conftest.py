@@ -2,10 +2,12 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
 from support import EXAMPLES, Project
 
-settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=60,
-                          suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 for variable in [name for name in os.environ if name.startswith("WEAKLINK_") and name != "WEAKLINK_REFERENCE_DATA"]:

@@ -51,8 +51,15 @@ class Project:
             self.write(f"p/{name}.py", source)
 
     def execute(self, *command, status=0, env=None, **options):
-        done = subprocess.run(list(map(str, command)), cwd=self.path, env={**self.env, **(env or {})}, text=True,
-                              capture_output=True, timeout=300, **options)
+        done = subprocess.run(
+            list(map(str, command)),
+            cwd=self.path,
+            env={**self.env, **(env or {})},
+            text=True,
+            capture_output=True,
+            timeout=300,
+            **options,
+        )
         assert status is None or done.returncode == status, done.stdout + done.stderr
         return done
 
@@ -78,7 +85,9 @@ class Project:
         plain = self.execute("python", "app.py", status=None)
         recorded = self.record(source, *flags, status=plain.returncode, **options)
         assert recorded.stdout == plain.stdout
-        assert [line for line in recorded.stderr.splitlines() if not line.startswith("weaklink:")] == plain.stderr.splitlines()
+        assert [
+            line for line in recorded.stderr.splitlines() if not line.startswith("weaklink:")
+        ] == plain.stderr.splitlines()
         return recorded
 
     def sql(self, query):

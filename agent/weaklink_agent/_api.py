@@ -54,7 +54,7 @@ def stop() -> None:
         session.close()
 
 
-class run:  # noqa: N801 - used as a function is, like contextlib's classes
+class run:
     """Mark a `with` or `async with` block as one run of the entry `name`.
 
     The run fails if an exception leaves the block. While nothing is recording, this does nothing.
@@ -66,7 +66,7 @@ class run:  # noqa: N801 - used as a function is, like contextlib's classes
 
     def _begin(self) -> None:
         session = _session()
-        self._open.append(session and session.guarded(session.begin_block, self._name, sys._getframe(2)))
+        self._open.append(session.guarded(session.begin_block, self._name, sys._getframe(2)) if session else None)
 
     def __enter__(self) -> None:
         self._begin()

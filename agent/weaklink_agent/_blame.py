@@ -45,7 +45,14 @@ class Blame:
         self._kinds = Kinds(settings.expected)
 
     def raised(
-        self, notes: Notes, error: BaseException, seq: int, function: Function, handled: int, handler_seq: int, next_seq: int
+        self,
+        notes: Notes,
+        error: BaseException,
+        seq: int,
+        function: Function,
+        handled: int,
+        handler_seq: int,
+        next_seq: int,
     ) -> tuple[int, int, bool]:
         """An exception leaves call `seq`. Returns its origin's seq, its fault, and whether it is harmless.
 
@@ -55,7 +62,11 @@ class Blame:
         harmless = self._kinds.is_harmless(error) if kind.group or kind.exit else kind.control_flow
         # One that began in an earlier call of this same function is gone, or is one object being raised anew.
         seen = notes.get(address)
-        if seen and not (seen[0][2] == function.id and seen[0][0] < seq) and self._sighting(notes, error, function.component):
+        if (
+            seen
+            and not (seen[0][2] == function.id and seen[0][0] < seq)
+            and self._sighting(notes, error, function.component)
+        ):
             return seen[0][0], seen[1], harmless
 
         innermost, line = function, 0
@@ -74,7 +85,9 @@ class Blame:
         notes.pop(address, None)
         if innermost.component != function.component and self._is_passing_through(error, innermost.component):
             return 0, fault, harmless
-        origin = self._first_cause(notes, error, function.component) if kind.group or error.__cause__ is not None else None
+        origin = (
+            self._first_cause(notes, error, function.component) if kind.group or error.__cause__ is not None else None
+        )
         if origin is None:
             unwinding = handler_seq > seq and any(id(link) == handled for link in _chain(error))
             origin = (seq, handler_seq if unwinding else next_seq, function.id, (innermost.id, line), fault, harmless)
@@ -88,7 +101,9 @@ class Blame:
         notes[address] = (origin, fault, kind, proof)
         return origin[0], fault, harmless
 
-    def fail(self, notes: Notes, reason: str | BaseException | None, frame: FrameType | None, kind: str = "fail()") -> None:
+    def fail(
+        self, notes: Notes, reason: str | BaseException | None, frame: FrameType | None, kind: str = "fail()"
+    ) -> None:
         """Note that a run has failed with no exception leaving it. The first reason stands."""
         if _FAILURE in notes:
             return
@@ -107,7 +122,9 @@ class Blame:
         failed = bool(escapes)
         if error is not None:
             for member in members_of(error):
-                fatal = not (self._kinds.is_harmless(member) or self._kinds.of(member).expected or self._kinds.of(error).expected)
+                fatal = not (
+                    self._kinds.is_harmless(member) or self._kinds.of(member).expected or self._kinds.of(error).expected
+                )
                 escape = self._escape(notes, member, fatal and not failed, error)
                 if escape[0] or escape[-1]:
                     escapes.append(escape)

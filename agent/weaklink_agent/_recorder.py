@@ -88,7 +88,7 @@ def connect(recorder: Recorder) -> Callable[[], None]:
     if sys.version_info < (3, 12):
         recorder.hook_frames(True)
         return lambda: recorder.hook_frames(False)
-    else:  # noqa: RET505 - type checkers need the else
+    else:
         monitoring = sys.monitoring
         tool = next((tool for tool in _TOOL_IDS if monitoring.get_tool(tool) is None), None)
         if tool is None:

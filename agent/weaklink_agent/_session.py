@@ -209,7 +209,8 @@ class Session:
         store = self.settings.store
         if code == SPOOL_FULL:
             say(
-                f"recording paused: the spool in {store} is at its limit. `weaklink report` empties it; --max-spool raises it."
+                f"recording paused: the spool in {store} is at its limit. "
+                "`weaklink report` empties it; --max-spool raises it."
             )
         else:
             say(f"recording paused: cannot write to {store} ({os.strerror(code)}). The program carries on.")
@@ -256,4 +257,4 @@ def _program() -> str:
 
 
 atexit.register(lambda: active and active.guarded(active.close))
-os.register_at_fork(after_in_child=lambda: active and active.after_fork())
+os.register_at_fork(after_in_child=lambda: active.after_fork() if active else None)

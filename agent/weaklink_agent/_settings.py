@@ -102,7 +102,7 @@ def _read_table(path: str) -> dict[str, Any]:
         table = next((value for key, value in table.items() if key.lower() == name), {})
         if not isinstance(table, dict):
             raise SettingError(f"{name} in {path} is not a table. Put the settings under [tool.weaklink].")
-    return table
+    return dict(table)
 
 
 def as_text(value: Any) -> str:

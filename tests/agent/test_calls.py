@@ -61,8 +61,18 @@ def test_every_kind_of_callable(project):
         """,
     )
     project.record("from p import a; a.f()")
-    names = ["Thing.method", "Thing.make", "Thing.static", "Thing.area", "Thing.once", "Thing.__getitem__", "cached",
-             "<lambda>", "<lambda>", "logged.<locals>.wrapper"]
+    names = [
+        "Thing.method",
+        "Thing.make",
+        "Thing.static",
+        "Thing.area",
+        "Thing.once",
+        "Thing.__getitem__",
+        "cached",
+        "<lambda>",
+        "<lambda>",
+        "logged.<locals>.wrapper",
+    ]
     assert project.calls() == ["a.f", *[f"a.f > b.{name}" for name in names], "b.logged.<locals>.wrapper > a.decorated"]
 
 
@@ -91,7 +101,9 @@ def test_no_call_is_missed_once_the_interpreter_has_specialised_it(project):
 
 def test_references_taken_before_the_start(project):
     project.package(a="from .b import g\ndef f(): return g()", b="def g(): pass")
-    project.write("app.py", """
+    project.write(
+        "app.py",
+        """
         import weaklink_agent
         from p.a import f
         routes = {"f": f}
@@ -100,7 +112,8 @@ def test_references_taken_before_the_start(project):
         routes["f"]()
         weaklink_agent.stop()
         routes["f"]()
-        """)
+        """,
+    )
     project.execute("python", "app.py")
     assert project.calls() == ["a.f", "a.f > b.g"]
 
@@ -123,7 +136,9 @@ def test_times(project):
         from p import a
         start = time.perf_counter(); a.f(); print(time.perf_counter() - start)
         """)
-    outer, first, second = project.sql('SELECT epoch(start), epoch("end"), duration, own_time FROM calls ORDER BY call_id')
+    outer, first, second = project.sql(
+        'SELECT epoch(start), epoch("end"), duration, own_time FROM calls ORDER BY call_id'
+    )
     assert before < outer[0] < first[0] < first[1] <= second[0] < second[1] <= outer[1] < time.time()
     assert 0.0799 <= outer[2] <= float(done.stdout) * 1.002
     assert first[2] == first[3] >= 0.0299
@@ -210,7 +225,9 @@ def test_threads_keep_their_calls_apart(project):
         threads = [threading.Thread(target=lambda n=n: [a.f(n) for _ in range(100)]) for n in range(1, 9)]
         [thread.start() for thread in threads]; [thread.join() for thread in threads]
         """)
-    sizes = project.sql("SELECT n, count(*) FROM (SELECT count(*) - 1 AS n FROM calls GROUP BY run_id) GROUP BY n ORDER BY n")
+    sizes = project.sql(
+        "SELECT n, count(*) FROM (SELECT count(*) - 1 AS n FROM calls GROUP BY run_id) GROUP BY n ORDER BY n"
+    )
     assert sizes == [(n, 100) for n in range(1, 9)]
     assert project.report().runs == 800
 
@@ -250,11 +267,14 @@ def test_exclude(project):
 def test_without_include_the_projects_own_code_is_traced(project):
     project.package(a="import json, library\ndef f(): json.dumps(library.g())")
     project.write("venv/lib/site-packages/library.py", "def g(): pass")
-    project.record("""
+    project.record(
+        """
         import sys
         sys.path.append("venv/lib/site-packages")
         from p import a
         def handle(): a.f()
         print(sum(1 for _ in [handle() for _ in range(2)]))
-        """, include=None)
+        """,
+        include=None,
+    )
     assert project.calls() == ["app.handle", "app.handle > a.f"] * 2

@@ -12,7 +12,9 @@ RAISERS = "def g(): raise ValueError('from b')\ndef bare(): raise KeyError\ndef 
 
 
 def test_the_origin_is_the_innermost_traced_component(project):
-    project.package(a="from . import b\ndef f(): b.g()", b="import json\ndef g(): parse()\ndef parse():\n    json.loads('{')")
+    project.package(
+        a="from . import b\ndef f(): b.g()", b="import json\ndef g(): parse()\ndef parse():\n    json.loads('{')"
+    )
     project.record(DRIVER)
     assert set(project.sql("SELECT component, exception, function, file, line, call_id FROM failures")) == {
         ("p.b", "json.decoder.JSONDecodeError", "p.b:parse", "p/b.py", 4, 2)
@@ -59,20 +61,26 @@ def test_each_attempt_of_a_retry_is_its_own_exception(project, error):
 
 
 def test_a_new_exception_at_a_contained_ones_address_is_not_mistaken_for_it(project):
-    project.package(a="from . import b\ndef f():\n    try: b.bare()\n    except KeyError: pass\n    raise KeyError", b=RAISERS)
+    project.package(
+        a="from . import b\ndef f():\n    try: b.bare()\n    except KeyError: pass\n    raise KeyError", b=RAISERS
+    )
     project.record(DRIVER)
     assert (project.failures(), project.contained()) == ([("p.a", "KeyError")] * 3, {"p.b": 3})
 
 
 def test_the_origin_survives_a_rewritten_traceback(project):
-    project.package(a="from . import b\ndef f():\n    try: b.g()\n    except ValueError as e: raise e.with_traceback(None)", b=RAISERS)
+    project.package(
+        a="from . import b\ndef f():\n    try: b.g()\n    except ValueError as e: raise e.with_traceback(None)",
+        b=RAISERS,
+    )
     project.record(DRIVER)
     assert project.failures() == [("p.b", "ValueError")] * 3
 
 
 def test_the_exception_that_leaves_is_not_the_last_one_raised(project):
     project.package(
-        a="from . import b\ndef f():\n    try: b.g()\n    finally:\n        try: b.bare()\n        except KeyError: pass", b=RAISERS
+        a="from . import b\ndef f():\n    try: b.g()\n    finally:\n        try: b.bare()\n        except KeyError: pass",
+        b=RAISERS,
     )
     project.record(DRIVER)
     assert (project.failures(), project.contained()) == ([("p.b", "ValueError")] * 3, {"p.b": 3})
@@ -116,7 +124,8 @@ def test_what_is_not_a_failure(project):
         a="from . import b\ndef f(error): b.g(error)",
         b="class Refused(Exception): pass\nclass Special(Refused): pass\ndef g(error): raise error",
     )
-    project.record("""
+    project.record(
+        """
         import asyncio
         from p import a, b
         for error in [GeneratorExit, StopIteration, StopAsyncIteration, KeyboardInterrupt, SystemExit, SystemExit(0),
@@ -124,7 +133,12 @@ def test_what_is_not_a_failure(project):
                       ExceptionGroup("", [KeyError()]), SystemExit(3), SystemExit("why"), ValueError]:
             try: a.f(error)
             except BaseException: pass
-        """, "--expected", "p.b.Refused", "--expected", "LookupError")
+        """,
+        "--expected",
+        "p.b.Refused",
+        "--expected",
+        "LookupError",
+    )
     assert [status for _, status in project.runs()] == ["ok"] * 11 + ["failed"] * 3
     assert project.contained() == {}
 
@@ -169,12 +183,19 @@ def test_messages_are_short_and_run_none_of_the_programs_code(project):
             except Exception: pass
         """)
     assert [message for (message,) in project.sql("SELECT message FROM failures ORDER BY run_id")] == [
-        "x" * 199 + "…", "plain, 3", None, "[Errno 2] gone: 'f.txt'", "a   \\udc80é", None,
+        "x" * 199 + "…",
+        "plain, 3",
+        None,
+        "[Errno 2] gone: 'f.txt'",
+        "a   \\udc80é",
+        None,
     ]
 
 
 def test_with_messages_off_none_reaches_the_disk(project):
-    project.package(a="import weaklink_agent\ndef f():\n    weaklink_agent.fail('hunter' + '2'); raise ValueError('hunter' + '2')")
+    project.package(
+        a="import weaklink_agent\ndef f():\n    weaklink_agent.fail('hunter' + '2'); raise ValueError('hunter' + '2')"
+    )
     project.record(DRIVER, "--no-messages")
     payloads = [path.read_bytes() for path in project.store.glob("spool/*")]
     assert not any(b"hunter" in data or b"ter2" in data for data in payloads)

@@ -45,7 +45,8 @@ def test_with_entries_only_they_are_runs(project):
 
 def test_entries_in_the_script_and_by_their_public_name(project):
     project.package(a=WORK + "\n    class Job:\n        def go(self): pass", __init__="from .a import Job")
-    project.record("""
+    project.record(
+        """
         import p
         def handle(fail):
             p.a.work(); p.a.work(fail)
@@ -53,7 +54,12 @@ def test_entries_in_the_script_and_by_their_public_name(project):
         handle(False); other(); p.Job().go()
         try: handle(True)
         except ValueError: pass
-        """, "--entry", "app:handle,__main__:other", "--entry", "p:Job.go")
+        """,
+        "--entry",
+        "app:handle,__main__:other",
+        "--entry",
+        "p:Job.go",
+    )
     assert project.runs() == [("app:handle", "ok"), ("app:other", "ok"), ("p.a:Job.go", "ok"), ("app:handle", "failed")]
     assert project.failures() == [("p.a", "ValueError")]
     assert project.report().warnings[-1].startswith("Only 1 run failed")
@@ -75,7 +81,13 @@ def test_run_blocks(project):
             a.work(); {}[1]
         with run("empty"): pass
         """)
-    assert project.runs() == [("two calls", "ok"), ("escapes", "failed"), ("handled", "ok"), ("own error", "failed"), ("empty", "ok")]
+    assert project.runs() == [
+        ("two calls", "ok"),
+        ("escapes", "failed"),
+        ("handled", "ok"),
+        ("own error", "failed"),
+        ("empty", "ok"),
+    ]
     assert project.failures() == [("p.a", "ValueError"), ("(unattributed)", "KeyError")]
     assert project.contained() == {"p.a": 1}
 
@@ -153,7 +165,9 @@ def test_a_run_in_progress_at_a_stop_is_incomplete(project):
 
 def test_starting_twice_and_again_with_other_settings(project):
     project.package(a="from . import b\ndef f(): b.work()", b=WORK)
-    project.write("app.py", """
+    project.write(
+        "app.py",
+        """
         import weaklink_agent as agent
         from p import a
         agent.stop()
@@ -162,7 +176,8 @@ def test_starting_twice_and_again_with_other_settings(project):
         agent.start(["p.b"], label="two", expected=ValueError); a.f()
         try: a.b.work(True)
         except ValueError: pass
-        """)
+        """,
+    )
     project.execute("python", "app.py")
     assert sorted(project.calls()) == ["a.f", "b.work", "b.work !ValueError"]
     assert project.sql("SELECT label, status FROM runs ORDER BY start") == [("one", "ok"), ("two", "ok"), ("two", "ok")]

@@ -183,4 +183,6 @@ class Journal:
         own = root.own if root and root.seq and kept != DROPPED else None
         flags = status | kept << 2 | (own is not None) << 4
         self._spool.forget_begin(run.number)
-        self._spool.write(END | run.number << 24, run.entry, flags | records << 32, run.start, now - run.start, own or 0)
+        self._spool.write(
+            END | run.number << 24, run.entry, flags | records << 32, run.start, now - run.start, own or 0
+        )

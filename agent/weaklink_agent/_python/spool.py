@@ -8,7 +8,18 @@ import os
 import struct
 import time
 
-from .._format import BEGIN, HEADER, MAGIC, NUMBER_FACTOR, RECORD_BYTES, RING_RECORDS, TEXT, TEXT_BYTES, VERSION, WORD_FACTORS
+from .._format import (
+    BEGIN,
+    HEADER,
+    MAGIC,
+    NUMBER_FACTOR,
+    RECORD_BYTES,
+    RING_RECORDS,
+    TEXT,
+    TEXT_BYTES,
+    VERSION,
+    WORD_FACTORS,
+)
 from .._session import SPOOL_FULL
 
 TYPE_CHECKING = False
@@ -63,7 +74,9 @@ class Spool:
 
     def _store(self, slot: int, number: int, head: int, ab: int, cd: int, x: int, y: int, z: int) -> None:
         assert self._tail
-        total = (self._token + number * NUMBER_FACTOR + head * _F0 + ab * _F1 + cd * _F2 + x * _F3 + y * _F4 + z * _F5) & _MASK
+        total = (
+            self._token + number * NUMBER_FACTOR + head * _F0 + ab * _F1 + cd * _F2 + x * _F3 + y * _F4 + z * _F5
+        ) & _MASK
         head |= ((total ^ total >> 32) * NUMBER_FACTOR & _MASK) >> 44 << 4
         _RECORD.pack_into(self._tail, (1 + slot) * RECORD_BYTES, head, ab, cd, x, y, z)
 

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .fitted import Chain, Floats
-from .grams import GROUPS, distinct, keys_of
+from .fitted import Chain
+from .grams import Floats, distinct, keys_of
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 PARAMETER_COUNTS = ("graph", "textbook")
-_FOLDS = 4
 _UNSEEN = 0.5  # the count that each allowed move starts from, when predicting held-out runs
 
 
@@ -36,11 +35,13 @@ class Candidate:
 
 
 def score(chain: Chain, *, textbook_components: int | None = None, evidence: float = 1.0) -> Candidate:
-    """`evidence` is what one counted move is worth: less than 1 where sampled runs stand for several."""
+    """Score a chain whose counts are in folds.
+
+    `evidence` is what one counted move is worth: less than 1 where sampled runs stand for several.
+    """
     examples, cell = distinct(keys_of(np.column_stack([chain.source, chain.outcome])))
     state = chain.source[examples]
-    in_fold = np.arange(GROUPS)[:, None] % _FOLDS == np.arange(_FOLDS)
-    folds = [np.bincount(cell, column) * evidence for column in (chain.counts @ in_fold.astype(float)).T]
+    folds = [np.bincount(cell, column) * evidence for column in chain.counts.T]
     counts: Floats = np.sum(folds, axis=0)
     log_likelihood = float(counts @ np.log(counts / np.bincount(state, counts)[state]))
     choices = np.maximum(chain.choices, np.bincount(state))
@@ -54,7 +55,7 @@ def score(chain: Chain, *, textbook_components: int | None = None, evidence: flo
     loss = 0.0
     for held_out in folds:
         rest = np.maximum(counts - held_out, 0)
-        loss -= held_out @ np.log((rest + _UNSEEN) / (np.bincount(state, rest) + _UNSEEN * choices)[state])
+        loss -= float(held_out @ np.log((rest + _UNSEEN) / (np.bincount(state, rest) + _UNSEEN * choices)[state]))
     return Candidate(
         kind=chain.kind,
         order=chain.order,
@@ -65,7 +66,7 @@ def score(chain: Chain, *, textbook_components: int | None = None, evidence: flo
         aicc=aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
         bic=k * math.log(max(n, 1)) - 2 * log_likelihood,
         hqic=2 * k * math.log(math.log(max(n, math.e))) - 2 * log_likelihood,
-        held_out_loss=float(loss) / n if sum(fold.any() for fold in folds) > 1 else None,
+        held_out_loss=loss / n if sum(fold.any() for fold in folds) > 1 else None,
     )
 
 
@@ -78,7 +79,7 @@ def choose(candidates: list[Candidate], criterion: str) -> Candidate:
 
 def better_on_held_out(chosen: Candidate, candidates: list[Candidate]) -> Candidate | None:
     """A simpler chain that predicts unseen runs clearly better, which would mean that the choice overfits."""
-    bar = 0.95 * (chosen.held_out_loss or 0) - 0.001
+    bar = 0.97 * (chosen.held_out_loss or 0) - 0.001
     rivals = [
         rival for rival in candidates if rival.parameters < chosen.parameters and (rival.held_out_loss or 0) < bar
     ]

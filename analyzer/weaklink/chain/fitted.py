@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from .forest import Integers
-from .grams import FAILURE, FIRST_SYMBOL, START, SUCCESS, Grams, Symbols, distinct, keys_of
+from .grams import FAILURE, FIRST_SYMBOL, START, SUCCESS, Floats, Grams, Symbols, distinct, keys_of
 from .stack import Stacks
 
-Floats = NDArray[np.float64]
 TO_SUCCESS, TO_FAILURE = -1, -2
 
 
@@ -26,7 +24,7 @@ class Chain:
     source: Integers
     target: Integers  # a state, TO_SUCCESS or TO_FAILURE
     outcome: Integers  # what an observer of components sees: the next component's symbol, or the run's outcome
-    counts: sparse.csr_array  # by group of runs
+    counts: Floats  # by group of runs
 
     @property
     def states(self) -> int:

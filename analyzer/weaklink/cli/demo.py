@@ -35,7 +35,7 @@ def execute(options: Namespace) -> int:
         "Recording 20,000 requests to the example shop, as `weaklink run -i shop -- python app.py` would.",
         file=sys.stderr,
     )
-    finished = subprocess.run(  # noqa: S603
+    finished = subprocess.run(
         [sys.executable, example], env=_launch.environment_for(settings.Settings(given)), stdout=sys.stderr, check=False
     )
     if finished.returncode:

@@ -56,7 +56,7 @@ def launch(arguments: dict[str, Any], command: list[str]) -> NoReturn:
     for ignored_by_python in (_signal.SIGPIPE, _signal.SIGXFSZ):
         _signal.signal(ignored_by_python, _signal.SIG_DFL)
     try:
-        os.execvpe(command[0], command, _launch.environment_for(settings))  # noqa: S606
+        os.execvpe(command[0], command, _launch.environment_for(settings))
     except (OSError, ValueError) as error:
         remedy = (
             f"Try: weaklink run -- python {command[0]}" if command[0].endswith(".py") else "Check its name and PATH."

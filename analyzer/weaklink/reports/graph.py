@@ -165,8 +165,6 @@ def _path(route: list[Slot], x: dict[Slot, float], first_row: int, upward: bool)
         ]
     if upward:
         stops.reverse()
-    curves = (
-        f"C{a:.0f} {(top + bottom) / 2:.0f} {b:.0f} {(top + bottom) / 2:.0f} {b:.0f} {bottom + (6 if upward else -6) * (at == len(stops) - 2)}"
-        for at, ((a, top), (b, bottom)) in enumerate(pairwise(stops))
-    )
+    stops[-1] = (stops[-1][0], stops[-1][1] + (6 if upward else -6))  # room for the arrowhead
+    curves = (f"C{a:.0f} {(y + z) // 2} {b:.0f} {(y + z) // 2} {b:.0f} {z}" for (a, y), (b, z) in pairwise(stops))
     return f"M{stops[0][0]:.0f} {stops[0][1]}" + "".join(curves)

@@ -30,7 +30,7 @@ def print_report(report: Report, *, everything: bool = False) -> None:
         line("  ", words.evidence(report))
     if first := words.weakest(report):
         defect = words.worst_defect(report, first)
-        line("Fix first: ", (first.name, "bold red"), *([" at ", (words.place(defect), "bold")] if defect.file else []))
+        line("Fix first: ", (first.name, "bold red"), " at " if defect.file else "", (words.place(defect), "bold"))
         line("  ", _describe(defect))
         line("  ", words.promise(report, first))
 

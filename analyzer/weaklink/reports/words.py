@@ -62,7 +62,8 @@ def headline(report: "Report") -> str:
 def evidence(report: "Report") -> str:
     if not report.failed_runs:
         return f"No failure in {count(report.runs, 'run')}; the bound holds with 95% confidence."
-    return f"{report.failed_runs:,} of {count(report.runs, 'run')} failed; the true figure is likely {span(report.reliability)}."
+    tally = f"{report.failed_runs:,} of {count(report.runs, 'run')} failed"
+    return f"{tally}; the true figure is likely {span(report.reliability)}."
 
 
 def weakest(report: "Report") -> "Component | None":

@@ -57,7 +57,8 @@ def require_store(folder: Path) -> None:
         raise WeaklinkError(f"{folder} is private to the user who recorded it. Run weaklink as that user.")
     if not os.path.exists(folder / "weaklink.duckdb") and not os.path.isdir(folder / "spool"):
         raise WeaklinkError(
-            f"There is no recording in {folder}. Make one with `weaklink run -- python app.py`, or name another with --store."
+            f"There is no recording in {folder}. Make one with `weaklink run -- python app.py`, "
+            "or name another with --store."
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
 from weaklink_agent import _format as fmt
 from weaklink_agent._components import component_of
 

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from weaklink_agent import _format as fmt
 
 from ..errors import WeaklinkError
 from .schema import RUN_NUMBER_BITS, Connection
 from .tables import Columns, fetch_columns
 
-RECORDS_PER_BATCH = 1_000_000
+RECORDS_PER_BATCH = 500_000
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,12 @@ class FailureGroup(NamedTuple):
     failures: int
     first_ns: int
     last_ns: int
-    file: str | None  # these three are the latest failure's
+    file: str | None  # file and line are the latest failure's
     line: int | None
-    message: str | None
     example_records: int  # the example is the shortest run
     example_run: int
     example_entry: str
+    example_message: str | None
 
 
 @dataclass
@@ -139,8 +141,8 @@ class Selection:
             SELECT *, unnest(latest), unnest(example) FROM (
                 SELECT defect, origin_function, exception, function, count(*),
                        min(start_ns + duration_ns), max(start_ns + duration_ns),
-                       arg_max({{'file': file, 'line': line, 'message': message}}, start_ns) AS latest,
-                       min({{'records': records, 'run': run_id, 'entry': entry}}) AS example
+                       arg_max({{'file': file, 'line': line}}, start_ns) AS latest,
+                       min({{'records': records, 'run': run_id, 'entry': entry, 'message': message}}) AS example
                 FROM raw.all_failures WHERE {self._run_matches} GROUP BY ALL)""")
         return [FailureGroup._make(row[:7] + row[9:]) for row in rows]
 
@@ -159,7 +161,7 @@ class Selection:
             return
         batch_of_run = np.cumsum(runs.pop("records") + 1) // RECORDS_PER_BATCH
         edges = [0, *(np.flatnonzero(np.diff(batch_of_run)) + 1), len(batch_of_run)]
-        for low, high in zip(edges, edges[1:], strict=False):
+        for low, high in pairwise(edges):
             yield self._batch({name: values[low:high] for name, values in runs.items()})
 
     def _weighted_runs(self) -> Columns:
@@ -170,12 +172,13 @@ class Selection:
         # The weights add up to the true number of runs, not just on average. If a sample caught no run at
         # all, the dropped ones stand for themselves, as runs without calls.
         weight = "".join(
-            f"WHEN sample = '{rate!r}'::DOUBLE THEN {total}::DOUBLE * (kept > 0) / {kept} "
+            f"WHEN sample = '{rate!r}'::DOUBLE THEN {total}::DOUBLE * (kept > 0)::INT / {kept} "
             for rate, kept, total in strata
             if kept
         )
         query = f"""
-            SELECT run_id, failed, records, (CASE WHEN kept = {fmt.CERTAIN} THEN 1 {weight} ELSE 1 END)::DOUBLE AS weight
+            SELECT run_id, failed, records,
+                   (CASE WHEN kept = {fmt.CERTAIN} THEN 1 {weight} ELSE 1 END)::DOUBLE AS weight
             FROM raw.runs JOIN raw.processes ON process_id = run_id >> {RUN_NUMBER_BITS}
             WHERE {self._run_matches} AND weight > 0 ORDER BY run_id"""
         return fetch_columns(self._connection, query, self._parameters)

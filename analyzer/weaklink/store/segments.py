@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from weaklink_agent import _format as fmt
 
 from ..errors import WeaklinkError

@@ -159,7 +159,8 @@ def _entry_hint(selection: Selection, processes: list[Process], runs: int) -> st
     repeated = [(name, calls) for name, calls in selection.busiest_callees() if calls >= 5 * runs]
     if repeated:
         flags = " ".join(f"--entry {name}" for name, _ in repeated)
-        return f"{opening} To count each unit of work as a run, name it: perhaps {flags} ({sum(calls for _, calls in repeated):,} calls)."
+        calls = sum(calls for _, calls in repeated)
+        return f"{opening} To count each unit of work as a run, name it: perhaps {flags} ({calls:,} calls)."
     if runs == 1 and not any(process.entries for process in processes):
         return f"{opening} To count each unit of work as a run, name its function with --entry MODULE:FUNCTION."
     return ""

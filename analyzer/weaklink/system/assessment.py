@@ -1,6 +1,7 @@
 """Makes a report from a store: counts, chooses a chain, and ranks the components."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from weaklink_agent._components import LEVELS
 
 from ..chain import contest, fitted
 from ..chain.fitted import Chain
-from ..chain.grams import FIRST_SYMBOL, Grams
+from ..chain.grams import FIRST_SYMBOL, FOLDS, Grams
 from ..errors import WeaklinkError
 from ..store.database import reading
 from ..store.queries import FailureGroup, Function, Process, Selection
@@ -87,14 +88,16 @@ def _level(wanted: str | None, processes: list[Process]) -> str:
 
 def _hold_contest(census: Census, options: Options, warnings: list[str]) -> tuple[Chain, Grams, ChainChoice]:
     """Returns the chosen chain, the first-order counts and the table."""
-    by_order = [census.components.result()]
+    top = census.components.result()
+    by_order = [top.pooled(FOLDS)]
     while by_order[0].order > 1:
-        by_order.insert(0, Grams.merged(by_order[:1], by_order[0].order - 1))
+        by_order.insert(0, by_order[0].at_order(by_order[0].order - 1))
     chains = [fitted.of_order(grams, by_order[0]) for grams in by_order]
     if len(chains) < options.max_order:
         warnings.append(f"Orders above {len(chains)} were not tried: they have over {MAX_MOVES:,} distinct moves.")
     if census.stacks:
-        chains.append(fitted.of_stacks(census.stack_moves.result(), census.stacks, census.symbol_of_function))
+        stack_moves = census.stack_moves.result()
+        chains.append(fitted.of_stacks(stack_moves.pooled(FOLDS), census.stacks, census.symbol_of_function))
     else:
         warnings.append(f"The call-stack chain was not tried: there are over {MAX_STACKS:,} distinct stacks.")
 
@@ -110,12 +113,10 @@ def _hold_contest(census: Census, options: Options, warnings: list[str]) -> tupl
                 f"The chain for --order {options.order} is too large to fit on this recording. Use --order auto."
             )
         chosen = asked[0]
+    in_groups = top.at_order(chosen.order) if chosen.order else stack_moves
+    chain = replace(chains[candidates.index(chosen)], counts=in_groups.counts)
     criterion = options.criterion if options.order == "auto" else None
-    return (
-        chains[candidates.index(chosen)],
-        by_order[0],
-        ChainChoice(chosen.kind, chosen.order, chosen.states, criterion, candidates),
-    )
+    return chain, by_order[0], ChainChoice(chosen.kind, chosen.order, chosen.states, criterion, candidates)
 
 
 def _defects(groups: list[FailureGroup], census: Census) -> list[Defect]:
@@ -135,7 +136,7 @@ def _defects(groups: list[FailureGroup], census: Census) -> list[Defect]:
                 function=latest.function,
                 file=latest.file,
                 line=latest.line,
-                message=latest.message,
+                message=example.example_message,
                 failures=sum(part.failures for part in parts),
                 first_seen=_iso(min(part.first_ns for part in parts)),
                 last_seen=_iso(latest.last_ns),

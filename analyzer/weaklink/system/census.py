@@ -1,19 +1,20 @@
 """One pass over a recording's calls, which gathers every count that a report needs."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
+
 from weaklink_agent._components import component_of
 
-from ..chain.fitted import Floats
 from ..chain.forest import NONE, Forest, Indices, Integers, Visits, visits_of
-from ..chain.grams import FAILURE, FIRST_SYMBOL, GROUPS, SUCCESS, GramCounter, Symbols, assign_groups
+from ..chain.grams import FAILURE, FIRST_SYMBOL, GROUPS, SUCCESS, Floats, GramCounter, Symbols, assign_groups
 from ..chain.stack import Stacks, TooManyStacksError
 from ..store.queries import Batch, Function
 
 UNATTRIBUTED = "(unattributed)"
-MAX_MOVES = 2_000_000  # a chain with more distinct moves than this is not tried
+MAX_MOVES = 1_000_000  # a chain with more distinct moves than this is not tried
 MAX_STACKS = 200_000
 EXAMPLE_VISITS = 40
 
@@ -42,10 +43,6 @@ class Census:
         self._weight = self._squared_weight = 0.0
 
     @property
-    def groups(self) -> int:
-        return min(self._runs, GROUPS)
-
-    @property
     def evidence(self) -> float:
         """What a counted run is worth, by Kish's effective sample size. It is 1 without sampling."""
         return self._weight / self._squared_weight
@@ -62,16 +59,17 @@ class Census:
         outcome = np.where(runs["failed"], FAILURE, SUCCESS)
         symbols: Symbols = self.symbol_of_function[np.append(forest.function, np.int32(0))][visits.call]
         symbols[visits.ends] = outcome
-        self.components.add(symbols, visits.ends, group, weight)
         self._take_examples(runs["run_id"], symbols, visits)
-        if self.stacks:
+        with ThreadPoolExecutor(1) as other_core:
+            counting = other_core.submit(self.components.add, symbols, visits.ends, group, weight)
             try:
-                symbols = self.stacks.symbols(forest, visits)
+                if self.stacks:
+                    symbols = self.stacks.symbols(forest, visits)
+                    symbols[visits.ends] = outcome
+                    self.stack_moves.add(symbols, visits.ends, group, weight)
             except TooManyStacksError:
                 self.stacks = None
-            else:
-                symbols[visits.ends] = outcome
-                self.stack_moves.add(symbols, visits.ends, group, weight)
+            counting.result()
 
     def _take_calls(self, batch: Batch) -> tuple[Forest, Indices]:
         """Count calls, time and contained exceptions. Returns the calls up to each failure, and each run's origin."""

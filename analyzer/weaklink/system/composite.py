@@ -1,50 +1,65 @@
 """The composite (Cheung) model: a visit fails, or control moves on, until the run fails or succeeds."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..chain.fitted import TO_FAILURE, TO_SUCCESS, Chain, Floats
+from ..chain.fitted import TO_FAILURE, TO_SUCCESS, Chain
+from ..chain.grams import Floats
 from .solver import Solver
 
 Mask = NDArray[np.bool_]
 
 
-@dataclass
 class Outlook:
     """The chain's behaviour under one set of failure probabilities."""
 
-    visits: Floats  # expected visits to each state in one run
-    doom: Floats  # the chance of failing, from each state on. Solved for itself: 1 - R would lose 1e-10
-    doom_after: Floats  # the same, having survived the visit
+    def __init__(self, model: "Composite", failure: Floats, *, roughly: bool = False) -> None:
+        self._model = model
+        self._failure = failure
+        self._solve = partial(model.solver.solve, model.failure - failure, roughly=roughly)
+
+    @cached_property
+    def visits(self) -> Floats:
+        """Expected visits to each state in one run."""
+        beginning = (np.arange(len(self._failure)) == self._model.start).astype(float)
+        return np.maximum(self._solve(beginning, transposed=True), 0)
+
+    @cached_property
+    def doom(self) -> Floats:
+        """The chance of failing, from each state on. It is solved for itself: 1 - R would lose an answer of 1e-10."""
+        return np.clip(self._solve(self._failure), 0, 1)
+
+    @cached_property
+    def doom_after(self) -> Floats:
+        """The same, for a run that a fix saves at that state."""
+        return np.asarray(self._model.rescued @ self.doom)
 
 
-@dataclass
 class Composite:
-    moves: sparse.csr_array  # between states, given that the visit survives; what a row lacks of 1 is success
-    failure: Floats  # the chance that a visit to each state fails
-    start: int
+    """`moves` go between states, given that the visit survives; what a row lacks of 1 is success. `failure` is
+    the chance that a visit to each state fails. Runs that a fix saves move by `rescued`, or else as survivors do."""
 
-    @cached_property
-    def _solver(self) -> Solver:
-        return Solver(self._surviving(self.failure))
-
-    def _surviving(self, failure: Floats) -> sparse.csr_array:
-        return sparse.csr_array(sparse.diags_array(1 - failure) @ self.moves)
-
-    def outlook(self, failure: Floats) -> Outlook:
-        moves, beginning = self._surviving(failure), np.zeros(len(failure))
-        beginning[self.start] = 1
-        doom = np.clip(self._solver.solve(moves, failure), 0, 1)
-        return Outlook(np.maximum(self._solver.solve(moves, beginning, transposed=True), 0), doom, self.moves @ doom)
-
-    @cached_property
-    def today(self) -> Outlook:
-        return self.outlook(self.failure)
+    def __init__(
+        self,
+        moves: sparse.csr_array,
+        failure: Floats,
+        start: int,
+        rescued: sparse.csr_array | None = None,
+        *,
+        like_a_tree: bool = False,
+    ) -> None:
+        self.moves = moves
+        self.failure = failure
+        self.start = start
+        self.rescued = moves if rescued is None else rescued
+        self.solver = Solver(
+            sparse.csr_array(sparse.diags_array(1 - failure) @ moves), self.rescued, like_a_tree=like_a_tree
+        )
+        self.today = Outlook(self, failure)
 
     @property
     def unreliability(self) -> float:
@@ -52,7 +67,7 @@ class Composite:
 
     def visits(self) -> Floats:
         """Expected visits to each state in a run that no failure cuts short."""
-        return self.outlook(np.zeros_like(self.failure)).visits
+        return Outlook(self, np.zeros_like(self.failure)).visits
 
     def sensitivities(self) -> Floats:
         """How fast system reliability rises with each state's."""
@@ -64,7 +79,7 @@ class Composite:
         The gain is the share of runs that fail there today and would go on to succeed. Summing that needs
         no subtraction of two nearly equal reliabilities.
         """
-        fixed = self.outlook(np.where(states, 0, self.failure))
+        fixed = Outlook(self, np.where(states, 0, self.failure), roughly=True)
         return float((self.today.visits * self.failure * (1 - fixed.doom_after))[states].sum()), fixed
 
 
@@ -84,16 +99,16 @@ class FittedComposite(Composite):
             (totals[on] / self._survived[source[on]], (source[on], columns)), shape=(size, size + 1)
         )
         failure = np.bincount(source, totals * self._failing, size) / self._seen
-        self.guessed, moves = _complete(moves, failure, chain.start)
-        super().__init__(moves[:, :size], failure, chain.start)
+        self.guessed, rescued = _complete(moves, failure, chain.start)
+        super().__init__(moves[:, :size], failure, chain.start, rescued[:, :size], like_a_tree=chain.kind == "stack")
 
     def influence(self, outlook: Outlook, fixed: Mask) -> Floats:
         """How much each group of runs adds to the chance of failure, to first order (the delta method)."""
         source, target = self._chain.source, self._chain.target
-        doom_next = np.where(target >= 0, outlook.doom[np.maximum(target, 0)], self._failing)
+        # In a fixed state a failure counts as a run saved. Its moves rest on the survivors alone, or are guessed.
+        on_failure = np.where(fixed, outlook.doom_after, 1)[source] * self._failing
+        doom_next = np.where(target >= 0, outlook.doom[np.maximum(target, 0)], on_failure)
         per_count = (doom_next - outlook.doom[source]) * outlook.visits[source]
-        # A fixed state's moves rest on its survivors alone; a guessed one's are taken as given.
-        per_count[(fixed[source] & self._failing) | ((fixed & self.guessed)[source])] = 0
         per_count /= np.where(fixed & ~self.guessed, self._survived, self._seen)[source]
         return np.asarray(per_count @ self._chain.counts)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from ..chain.fitted import Floats
+from ..chain.grams import Floats
 
 LEVEL = 0.95
 
@@ -41,7 +41,10 @@ def clustered(share: float, events: float, trials: float, influence: Floats, gro
     if share <= 0 or not events:
         return proportion(0, trials)
     share = min(share, 1.0)
-    variance = float(influence @ influence) * groups / (groups - 1) if groups > 1 else 0
+    variance = 0.0
+    if groups > 1:  # Student's t allows for the variance itself being estimated from these groups
+        widening = special.stdtrit(groups - 1, (1 + LEVEL) / 2) / special.ndtri((1 + LEVEL) / 2)
+        variance = float(influence @ influence) * groups / (groups - 1) * float(widening) ** 2
     effective = min(events / share, share * (1 - share) / variance if variance > 0 and share < 1 - 1e-9 else math.inf)
     low, high = proportion(share * effective, effective).interval
     return Estimate(share, (min(low, share), max(high, share)))

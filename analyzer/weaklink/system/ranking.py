@@ -3,14 +3,17 @@
 import numpy as np
 from scipy import sparse
 
-from ..chain.fitted import TO_FAILURE, Chain, Floats
-from ..chain.grams import FAILURE, Grams
+from ..chain.fitted import TO_FAILURE, Chain
+from ..chain.grams import FAILURE, Floats, Grams
 from .census import Census
 from .composite import FittedComposite
 from .intervals import Estimate, clustered, proportion
 from .results import Component, Transition
 
 _MOSTLY_GUESSED = 0.25
+# The full interval of a gain takes a pass over all counts. On a huge chain the components with the most
+# failures get that; the others' intervals allow only for the uncertainty in their number of failures.
+_INTERVAL_BUDGET, _FEWEST_FULL_INTERVALS = 200_000_000, 10
 
 
 def rank(
@@ -27,9 +30,9 @@ def rank(
     def by_component(of_states: Floats) -> Floats:
         return np.asarray(np.bincount(chain.owner, of_states, size), float)
 
-    def by_group(moves: Floats) -> sparse.csr_array:
+    def by_group(moves: Floats) -> Floats:
         places = (chain.owner[chain.source], np.arange(len(moves)))
-        return sparse.csr_array(sparse.csr_array((moves, places), shape=(size, len(moves))) @ chain.counts)
+        return np.asarray(sparse.csr_array((moves, places), shape=(size, len(moves))) @ chain.counts)
 
     visits_seen, failures_seen = (
         by_group(np.ones(len(chain.source))),
@@ -39,6 +42,10 @@ def rank(
     visits, sensitivity = by_component(model.visits()), by_component(model.sensitivities())
     guessed = by_component(model.today.visits * model.failure * model.guessed) * runs
     influence_today = model.influence(model.today, np.zeros(chain.states, bool))
+    in_full = np.argsort(-all_failures, kind="stable")[
+        : max(_INTERVAL_BUDGET // chain.counts.size, _FEWEST_FULL_INTERVALS)
+    ]
+    groups = int(visits_seen.any(axis=0).sum())
     no_gain = proportion(0, runs)
 
     components, unsure = [], []
@@ -48,12 +55,13 @@ def rank(
         if failures:
             states = chain.owner == symbol
             exact, outlook = model.fix(states)
-            gain = clustered(exact, failures, runs, influence_today - model.influence(outlook, states), census.groups)
+            influence = influence_today - model.influence(outlook, states) if symbol in in_full else np.zeros(1)
+            gain = clustered(exact, failures, runs, influence, groups)
             ceiling = max(1 - observed.interval[0], exact)
             gain = Estimate(gain.estimate, (gain.interval[0], min(gain.interval[1], ceiling)))
             share = failures / exposure
-            spread = (failures_seen[[symbol]] - share * visits_seen[[symbol]]).toarray()[0] / exposure
-            unreliability = clustered(share, failures, exposure, spread, census.groups)
+            spread = (failures_seen[symbol] - share * visits_seen[symbol]) / exposure
+            unreliability = clustered(share, failures, exposure, spread, groups)
             if symbol == census.unattributed:  # it is no place in the program: any run can fail that way, once
                 unreliability, visits[symbol] = proportion(failures, runs), 1
                 sensitivity[symbol] = exact / (failures / runs)

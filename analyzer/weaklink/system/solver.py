@@ -1,69 +1,92 @@
-"""Solves (I - Q) x = b for the moves Q of an absorbing chain, and for chains that differ little from it."""
+"""Solves x = b + Q x, and its transpose, for the moves Q of an absorbing chain and of variants of it."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from ..chain.fitted import Floats
+from ..chain.grams import Floats
 from ..errors import WeaklinkError
 
-_DIRECT_STATES = 2000
-_TOLERANCE = 1e-13
-_ACCEPTED = 1e-9
+_SMALL = 1000
+_MOST_CORRECTIONS = 12
+_ROUGHLY, _CLOSELY, _NEGLIGIBLE = 1e-7, 1e-10, 1e-22
 
 
 class Solver:
-    """Factorising fills in hopelessly on a large, well-mixed chain, where iteration takes a few steps. On a
-    chain of long paths it is the other way round. So a large chain tries iteration first, and if that stalls,
-    is factorised once, to precondition every variant of it."""
+    """A variant's moves are `moves + diag(shares) extra`.
 
-    def __init__(self, moves: sparse.csr_array) -> None:
-        self._base = _system(moves)
+    Factorising fills in hopelessly on a large, well-mixed chain, where iteration takes a few steps. On long
+    paths and trees it is the other way round. So a large chain is iterated, unless it is known to be like
+    a tree or that stalls. Then it is factorised once, and each variant is a few corrections away.
+    """
+
+    def __init__(self, moves: sparse.csr_array, extra: sparse.csr_array, *, like_a_tree: bool = False) -> None:
+        self._moves = moves
+        self._extra = extra
+        self._iterating = moves.shape[0] > _SMALL and not like_a_tree
         self._factors: linalg.SuperLU | None = None
 
-    def solve(self, moves: sparse.csr_array, b: Floats, *, transposed: bool = False) -> Floats:
+    def solve(self, shares: Floats, b: Floats, *, transposed: bool = False, roughly: bool = False) -> Floats:
+        """Every entry of the answer is accurate, however small, or `roughly` just the largest ones."""
         if not b.any():
             return np.zeros(len(b))
-        matrix = _system(moves.T if transposed else moves)
-        scale = np.abs(b).max()  # so that tolerances are relative, even to an answer of 1e-10
-        b = b / scale
-        if len(b) > _DIRECT_STATES:
-            for attempt in (self._iterate, self._precondition):
-                x = attempt(matrix, b, transposed)
-                if x is not None and _residual(matrix, x, b) <= _ACCEPTED:
-                    return x * scale
-        try:
-            x = linalg.splu(matrix.tocsc()).solve(b)
-        except RuntimeError:
-            x = np.full(len(b), np.nan)
-        if not _residual(matrix, x, b) <= _ACCEPTED * max(1, np.abs(x).max()):
+        rows = np.flatnonzero(shares)
+        extra = self._extra[rows]
+
+        def apply(x: Floats) -> Floats:
+            if transposed:
+                return np.asarray(x - x @ self._moves - (x[rows] * shares[rows]) @ extra)
+            result: Floats = x - self._moves @ x
+            result[rows] -= shares[rows] * (extra @ x)
+            return result
+
+        def refine(correct: Callable[[Floats], Floats], rounds: int) -> Floats | None:
+            x, residual, scale = np.zeros(len(b)), b, np.abs(b).max()
+            for _ in range(rounds):
+                x += correct(residual)
+                residual = b - apply(x)
+                size = np.abs(x)
+                allowed = (
+                    _ROUGHLY * scale + 1e-15 * size.max() if roughly else _CLOSELY * size + _NEGLIGIBLE * size.max()
+                )
+                if np.isfinite(size.max()) and (np.abs(residual) <= allowed).all():
+                    return x
+            return None
+
+        def by_factors(factors: linalg.SuperLU | None) -> Floats | None:
+            return factors and refine(lambda r: factors.solve(r, "T" if transposed else "N"), _MOST_CORRECTIONS)
+
+        with np.errstate(all="ignore"):
+            x = None
+            if self._iterating:
+                x = refine(lambda r: _iterate(apply, r, _ROUGHLY / 10 if roughly else 1e-12), 3)
+                self._iterating = x is not None
+            if x is None:
+                self._factors = self._factors or _factorise(self._moves)
+                x = by_factors(self._factors)
+            if x is None:
+                x = by_factors(_factorise(self._moves + sparse.diags_array(shares) @ self._extra))
+        if x is None:
             raise WeaklinkError(
                 "The chain could not be solved accurately: some of its states never end. Try a lower --order."
             )
-        return np.asarray(x * scale)
-
-    def _iterate(self, matrix: sparse.csr_array, b: Floats, transposed: bool) -> Floats | None:
-        if self._factors is not None:
-            return None
-        # BiCGSTAB breaks down at once on a right-hand side with one entry, unless it starts from elsewhere.
-        guess = np.random.default_rng(0).random(len(b)) / len(b)
-        with np.errstate(all="ignore"):
-            return np.asarray(linalg.bicgstab(matrix, b, guess, rtol=_TOLERANCE, maxiter=500)[0])
-
-    def _precondition(self, matrix: sparse.csr_array, b: Floats, transposed: bool) -> Floats | None:
-        try:
-            factors = self._factors = self._factors or linalg.splu(self._base.tocsc())
-        except RuntimeError:
-            return None
-        inverse = linalg.LinearOperator(
-            matrix.shape, lambda v: factors.solve(v, "T" if transposed else "N"), dtype=float
-        )
-        return np.asarray(linalg.gmres(matrix, b, rtol=1e-11, restart=30, maxiter=2, M=inverse)[0])
+        return x
 
 
-def _system(moves: sparse.sparray) -> sparse.csr_array:
-    return sparse.csr_array(sparse.eye_array(moves.shape[0]) - moves)
+def _iterate(apply: Callable[[Floats], Floats], b: Floats, tolerance: float) -> Floats:
+    scale = np.abs(b).max()
+    # BiCGSTAB breaks down at once on a right-hand side with one entry, unless it starts from elsewhere.
+    guess = np.random.default_rng(0).random(len(b)) / len(b)
+    operator = linalg.LinearOperator((len(b), len(b)), apply, dtype=float)
+    return np.asarray(linalg.bicgstab(operator, b / scale, guess, rtol=tolerance, maxiter=300)[0] * scale)
 
 
-def _residual(matrix: sparse.csr_array, x: Floats, b: Floats) -> float:
-    return float(np.abs(matrix @ x - b).max())
+def _factorise(moves: sparse.csr_array) -> linalg.SuperLU | None:
+    matrix = sparse.eye_array(moves.shape[0]) - moves
+    try:
+        # The diagonal dominates, so no pivoting is needed; and the default blocks suit denser factors.
+        return linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, 1, 1, {"SymmetricMode": True})
+    except RuntimeError:  # singular
+        return None

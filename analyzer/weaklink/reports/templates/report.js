@@ -12,3 +12,16 @@ for (const graph of document.querySelectorAll(".graph")) {
   };
   for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) graph.parentElement.addEventListener(type, pick);
 }
+
+// Fonts differ in width, so a long name is squeezed once it can be measured.
+const fitNames = () => {
+  for (const label of document.querySelectorAll(".node text")) {
+    const room = label.parentElement.querySelector("rect").width.baseVal.value - 10;
+    if (label.getComputedTextLength() > room) {
+      label.setAttribute("textLength", room);
+      label.setAttribute("lengthAdjust", "spacingAndGlyphs");
+    }
+  }
+};
+fitNames();
+document.addEventListener("toggle", fitNames, true);

@@ -1,0 +1,36 @@
+# Each target sets up what it needs in $(VENV). Try another Python with: make test PYTHON=python3.13 VENV=.venv313
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INPUTS := pyproject.toml setup.py $(wildcard agent/native/*)
+
+.PHONY: demo test lint benchmark
+
+demo: $(VENV)/has-weaklink
+	$(BIN)/weaklink demo
+
+test: $(VENV)/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/has-dev
+	$(BIN)/pip install -q .
+	rm $(VENV)/has-*
+	$(BIN)/python benchmarks/overhead.py
+	$(BIN)/python benchmarks/analysis.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-weaklink: $(INPUTS) | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/has-test $(VENV)/has-dev: $(VENV)/has-%: $(INPUTS) | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,136 @@
+"""The HTML report, in a real browser."""
+
+import itertools
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import weaklink
+from support import missing
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not path:
+        missing("no chromium on PATH; on Debian: apt-get install chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report offline, and fails on any error, dialog or request for something else."""
+    page, trouble = browser.new_page(offline=True, viewport={"width": 1280, "height": 900}), []
+    for event in ("pageerror", "console", "dialog"):
+        page.on(event, trouble.append)
+    page.on("request", lambda request: request.url.endswith("/page.html") or trouble.append(request.url))
+
+    def open_report(report):
+        (tmp_path / "page.html").write_text(weaklink.to_html(report), encoding="utf-8")
+        page.goto((tmp_path / "page.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        return page
+
+    yield open_report
+    assert trouble == []
+    page.close()
+
+
+def assert_legible(graph):
+    """No two boxes overlap, each lies in the picture, and each label fits its box at a readable size."""
+    frame = graph.bounding_box()
+    shapes = graph.locator(".node").evaluate_all(
+        "nodes => nodes.map(node => ['rect', 'text'].map(part => node.querySelector(part).getBoundingClientRect().toJSON()))"
+    )
+    for box, label in shapes:
+        assert (
+            frame["x"] <= box["left"] <= label["left"] and label["right"] <= box["right"] <= frame["x"] + frame["width"]
+        )
+        assert label["height"] >= 12
+    for (a, _), (b, _) in itertools.combinations(shapes, 2):
+        assert a["right"] <= b["left"] or b["right"] <= a["left"] or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
+    return len(shapes)
+
+
+def test_the_example(shop, show):
+    report = shop.report()
+    page = show(report)
+    assert page.inner_text("#reliability") == f"{report.reliability.estimate:.1%}"
+    assert page.inner_text("#fix-first") == "shop.pricing"
+    assert page.locator("#ranking tbody .name").all_inner_texts() == [one.name for one in report.components]
+    assert assert_legible(page.locator(".graph")) == 12
+    assert "heat5" in page.get_attribute("[data-name='shop.pricing']", "class")
+    assert page.locator(".defect").count() == len(report.defects) == 6
+    assert page.locator("#orders tbody tr").count() == 7 and "call stack" in page.inner_text("#orders .chosen")
+    for row in page.locator(".matrix tbody tr").all():
+        assert sum(int(cell) for cell in row.locator("td").all_inner_texts() if cell.isdigit()) == pytest.approx(
+            100, abs=3
+        )
+    page.hover("[data-name='shop.retry']")
+    assert set(page.locator(".node.picked").evaluate_all("nodes => nodes.map(node => node.dataset.name)")) == {
+        "shop.retry",
+        "shop.payments",
+        "shop.gateway",
+    }
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_two_hundred_components(folder, show):
+    def name(number):
+        return f"warehouse_management_module_{number}"
+
+    for number in range(200):
+        callees = [(number * 7 + step * 13) % 50 + 50 * (number // 50 + 1) for step in range(3)] if number < 150 else []
+        folder.package(
+            **{
+                name(number): f"""
+            import importlib, random
+            def work():
+                if random.random() < {number % 13 / 500}: raise ValueError("seeded")
+                for name in random.sample({[name(callee) for callee in callees]}, {min(2, len(callees))}):
+                    importlib.import_module("p." + name).work()
+            """
+            }
+        )
+    folder.record(f"""
+        import importlib, random
+        random.seed(0)
+        for number in range(2000):
+            try: importlib.import_module("p.{name("")}" + str(number % 50)).work()
+            except ValueError: pass
+        """)
+    report = folder.report()
+    page = show(report)
+    assert len(report.components) == 200
+    assert assert_legible(page.locator(".graph.focus")) <= 20
+    assert page.locator(f".focus [data-name='{report.components[0].name}']").count() == 1
+    assert page.evaluate("document.documentElement.scrollHeight") < 6000
+    page.click("#architecture summary")
+    assert assert_legible(page.locator(".graph.full")) == 200
+
+
+def test_users_text_stays_text(folder, show):
+    text = "</script></style><img src=x onerror=alert(1)>\"'{{ 7 }}"
+    folder.package(a="def f(text): raise type(text, (Exception,), {})(text)")
+    folder.record(
+        f"import weaklink_agent\nfrom p import a\nwith weaklink_agent.run({text!r}): a.f({text!r})",
+        "--label",
+        text,
+        status=1,
+    )
+    page = show(folder.report(label=text))
+    assert page.locator("img").count() == 0
+    assert page.inner_text("body").count(text) >= 5
+
+
+@pytest.mark.parametrize(
+    ("driver", "headline"), [("import p", "No finished run"), ("from p import a; a.f()", "at least 5.0%")]
+)
+def test_next_to_nothing(folder, show, driver, headline):
+    folder.package(a="def f(): pass")
+    folder.record(driver)
+    page = show(folder.report())
+    assert headline in page.inner_text(".summary") and page.locator(".notes li").count() >= 1
