@@ -40,8 +40,11 @@ class Outlook:
 
 
 class Composite:
-    """`moves` go between states, given that the visit survives; what a row lacks of 1 is success. `failure` is
-    the chance that a visit to each state fails. Runs that a fix saves move by `rescued`, or else as survivors do."""
+    """`moves` go between states, given that the visit survives; what a row lacks of 1 is success.
+
+    `failure` is the chance that a visit to each state fails. Runs that a fix saves move by `rescued`, or
+    else as survivors do.
+    """
 
     def __init__(
         self,
