@@ -2,9 +2,11 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,7 @@ import pytest
 import weaklink
 from weaklink.store.database import reading
 
+WEAKLINK = [sys.executable, "-m", "weaklink"]
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -66,8 +69,18 @@ class Project:
     def spawn(self, *command, **options):
         return subprocess.Popen(list(map(str, command)), cwd=self.path, env=self.env, text=True, **options)
 
+    @contextmanager
+    def running(self, *command, **options):
+        """A process, with any children that it starts, that is ended whatever the test does."""
+        with self.spawn(*command, start_new_session=True, **options) as process:
+            try:
+                yield process
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+
     def weaklink(self, *words, **options):
-        return self.execute(sys.executable, "-m", "weaklink", *words, **options)
+        return self.execute(*WEAKLINK, *words, **options)
 
     def record(self, source, *flags, include="p", trouble=False, **options):
         """Run `source` as the untraced driver app.py."""

@@ -38,6 +38,15 @@ link_rename(PyObject *self, PyObject *name)
     Py_RETURN_NONE;
 }
 
+static PyObject *
+link_position(PyObject *self, PyObject *Py_UNUSED(unused))
+{
+    Call *call = ((Link *)self)->call;
+    PyObject *function = state_of(call) == OPEN && call->seq ? agent.functions[call->function].info : Py_None;
+    return Py_BuildValue("IOKII", call->seq, function, (unsigned long long)(uintptr_t)call->run->handled,
+                         call->run->handler_seq, call->run->last_seq + 1);
+}
+
 static PyTypeObject LinkType = {
     PyVarObject_HEAD_INIT(NULL, 0)
     .tp_name = "weaklink_agent._native.Link",
@@ -45,7 +54,7 @@ static PyTypeObject LinkType = {
     .tp_dealloc = link_dealloc,
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
     .tp_getset = (PyGetSetDef[]){{"notes", link_notes, NULL, NULL, NULL}, {0}},
-    .tp_methods = (PyMethodDef[]){{"rename", link_rename, METH_O, NULL}, {0}},
+    .tp_methods = (PyMethodDef[]){{"rename", link_rename, METH_O, NULL}, {"position", link_position, METH_NOARGS, NULL}, {0}},
 };
 
 static Link *

@@ -47,6 +47,17 @@
 PyAPI_FUNC(int) _PyOS_IsMainThread(void);
 #endif
 
+#if PY_VERSION_HEX < 0x030C0000
+#define RUNNING_FRAME(thread) ((thread)->cframe->current_frame)
+#define IS_PYTHON_FRAME(frame) true
+#elif PY_VERSION_HEX < 0x030D0000
+#define RUNNING_FRAME(thread) ((thread)->cframe->current_frame)
+#define IS_PYTHON_FRAME(frame) ((frame)->owner != FRAME_OWNED_BY_CSTACK && (frame)->f_globals)
+#else
+#define RUNNING_FRAME(thread) ((thread)->current_frame)
+#define IS_PYTHON_FRAME(frame) (!_PyFrame_IsIncomplete(frame))
+#endif
+
 #include "clock.h"
 #include "table.h"
 #include "spool.h"
@@ -68,8 +79,8 @@ after_fork(void)
     spool.trouble = 0;
     spool.had_trouble = false;
     runs.generation++;
-    if (stacks.importing) {
-        stacks.importing->run->generation = runs.generation;
+    if (stacks.muted) {
+        stacks.muted->run->generation = runs.generation;
     }
 }
 
@@ -93,11 +104,11 @@ module_open(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     PyObject *session, *variable;
     const char *folder;
-    unsigned long long max_bytes, segment_records, deadline;
+    unsigned long long max_bytes, segment_records, deadline, wary;
     int outermost;
     double sample;
-    if (!PyArg_ParseTuple(arguments, "OO!yKKpKd", &session, &PyContextVar_Type, &variable, &folder, &max_bytes,
-                          &segment_records, &outermost, &deadline, &sample)) {
+    if (!PyArg_ParseTuple(arguments, "OO!yKKpKdK", &session, &PyContextVar_Type, &variable, &folder, &max_bytes,
+                          &segment_records, &outermost, &deadline, &sample, &wary)) {
         return NULL;
     }
     if (agent.session) {
@@ -108,12 +119,13 @@ module_open(PyObject *Py_UNUSED(module), PyObject *arguments)
     }
     spool.max_bytes = max_bytes;
     spool.segment_records = segment_records;
-    stacks.importing = muted_call();
+    stacks.muted = muted_call();
     agent.session = Py_NewRef(session);
     Py_XSETREF(agent.link_variable, Py_NewRef(variable));
     agent.outermost = outermost;
     agent.deadline = deadline ? deadline : UINT64_MAX;
     agent.sample = sample;
+    agent.wary_until = wary ? clock_ns() + wary : 0;
     agent.epoch++;
     agent.recording = true;
     Py_RETURN_NONE;
@@ -177,6 +189,18 @@ module_lookup(PyObject *Py_UNUSED(module), PyObject *const *arguments, Py_ssize_
 }
 
 static PyObject *
+module_forget(PyObject *Py_UNUSED(module), PyObject *code)
+{
+    return code_set_extra(code, agent.extra_index, NULL) < 0 ? NULL : Py_NewRef(Py_None);
+}
+
+static PyObject *
+module_muted(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
+{
+    return stacks.muted ? (PyObject *)link_new(stacks.muted, 0) : Py_NewRef(Py_None);
+}
+
+static PyObject *
 module_current(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
 {
     if (!agent.recording) {
@@ -184,7 +208,7 @@ module_current(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
     }
     PyThreadState *thread = PyThreadState_Get();
     Level level = level_inherited(thread, strand_top(thread));
-    if (state_of(level.call) == ENDED || level.call == stacks.importing) {
+    if (state_of(level.call) == ENDED || level.call == stacks.muted) {
         Py_RETURN_NONE;
     }
     return (PyObject *)link_new(level.call, level.function);
@@ -254,6 +278,8 @@ static struct PyModuleDef definition = {
         {"halt", module_halt, METH_NOARGS, NULL},
         {"define", module_define, METH_VARARGS, NULL},
         {"lookup", _PyCFunction_CAST(module_lookup), METH_FASTCALL, NULL},
+        {"forget", module_forget, METH_O, NULL},
+        {"muted", module_muted, METH_NOARGS, NULL},
         {"current", module_current, METH_NOARGS, NULL},
         {"begin", module_begin, METH_VARARGS, NULL},
         {"end", module_end, METH_VARARGS, NULL},

@@ -2,12 +2,6 @@
 
 static PyObject *disable; /* sys.monitoring.DISABLE: code of no interest never calls us again */
 
-#if PY_VERSION_HEX < 0x030D0000
-#define RUNNING_FRAME(thread) ((thread)->cframe->current_frame)
-#else
-#define RUNNING_FRAME(thread) ((thread)->current_frame)
-#endif
-
 typedef enum { ON_START, ON_RESUME, ON_THROW, ON_RETURN, ON_YIELD, ON_UNWIND } Event;
 
 static HOT PyObject *

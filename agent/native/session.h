@@ -4,7 +4,7 @@
  * Whenever Python code runs, other threads may too, and one of them may stop the recording. Callers of
  * ask() hold references to what they use afterwards, and look everything else up again. */
 
-enum { ENTRY = 1, NO_RUN = 2, IMPORT = 4, WATCHED = 8 };
+enum { ENTRY = 1, NO_RUN = 2, IMPORT = 4, WATCHED = 8, BOUNDARY = 16 };
 
 #define FUNCTION_BITS 24
 #define SPARE_RECURSION 100
@@ -24,6 +24,7 @@ static struct {
     PyObject *link_variable;
     bool recording, outermost;
     uint64_t deadline;
+    uint64_t wary_until; /* after an attach; then 0 */
     double sample;
     uintptr_t epoch; /* counts starts, to outdate what earlier ones noted on code objects */
     Py_ssize_t extra_index;
@@ -144,8 +145,8 @@ function_add(PyObject *answer, uint32_t *id)
     }
     if (!agent.functions[function.id].info) {
         Py_INCREF(function.info);
-        agent.functions[function.id] = function;
     }
+    agent.functions[function.id] = function; /* its flags change when it gains a watcher */
     *id = function.id;
     return true;
 }

@@ -29,7 +29,7 @@ static struct {
     uint64_t thread_id, context_version;
     Table strands;   /* the others that are not empty */
     Table suspended; /* frame -> Level */
-    Call *importing; /* a muted call, which covers imports outside runs */
+    Call *muted;     /* covers imports outside runs, and whatever else is no demand on the system */
 } stacks;
 
 /* Greenlets swap stacks without an event. They do change the context's version, and each has its own
@@ -140,22 +140,58 @@ level_abandon(Level *level)
     if (level->own) {
         call_end(level->own, NULL, level->own->suspended_at);
     }
+    if (level->watcher) {
+        Py_XDECREF(ask(WATCH_END, "(OOO)", level->watcher, Py_None, Py_None));
+    }
     level_release(level);
     free(level);
+}
+
+static PyObject *
+frame_local(_PyInterpreterFrame *frame, Py_ssize_t at)
+{
+    PyObject *value = frame->localsplus[at];
+    value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
+    return value ? value : Py_None;
+}
+
+static inline bool
+is_in_explicit_run(const Level *top)
+{
+    return top && state_of(top->call) == OPEN && top->call->run->explicit;
+}
+
+/* Just after an attach, a call can look outermost only because its request began before we were there. */
+static COLD bool
+is_in_unseen_request(PyThreadState *thread, _PyInterpreterFrame *arriving)
+{
+    if (clock_ns() > agent.wary_until) {
+        agent.wary_until = 0;
+    }
+    if (!agent.wary_until || state_of(level_inherited(thread, strand_top(thread)).call) != ENDED) {
+        return false;
+    }
+    for (_PyInterpreterFrame *frame = RUNNING_FRAME(thread); frame && agent.recording; frame = frame->previous) {
+        uint32_t id = frame != arriving && IS_PYTHON_FRAME(frame) ? function_of(FRAME_CODE(frame), frame->f_globals) : 0;
+        if (id && id != UNKNOWN && agent.functions[id].flags & BOUNDARY) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static COLD PyObject *
 watcher_begin(_PyInterpreterFrame *frame, PyCodeObject *code, PyObject *info)
 {
-    PyObject *arguments = PyTuple_New(code->co_argcount);
+    PyObject *rest = code->co_flags & CO_VARARGS ? frame_local(frame, code->co_argcount + code->co_kwonlyargcount) : NULL;
+    Py_ssize_t named = code->co_argcount, count = named + (rest && PyTuple_Check(rest) ? PyTuple_GET_SIZE(rest) : 0);
+    PyObject *arguments = PyTuple_New(count);
     if (!arguments) {
         PyErr_Clear();
         return NULL;
     }
-    for (int at = 0; at < code->co_argcount; at++) {
-        PyObject *value = frame->localsplus[at];
-        value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
-        PyTuple_SET_ITEM(arguments, at, Py_NewRef(value ? value : Py_None));
+    for (Py_ssize_t at = 0; at < count; at++) {
+        PyTuple_SET_ITEM(arguments, at, Py_NewRef(at < named ? frame_local(frame, at) : PyTuple_GET_ITEM(rest, at - named)));
     }
     PyObject *watcher = ask(WATCH_BEGIN, "(OO)", info, arguments);
     Py_DECREF(arguments);
@@ -193,7 +229,8 @@ frame_enter_anyhow(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObje
 {
     Function function = agent.functions[id];
     PyObject *watcher = NULL;
-    if (UNLIKELY(code->co_flags & SUSPENDS || function.flags & WATCHED)) {
+    bool unseen_request = false;
+    if (UNLIKELY(code->co_flags & SUSPENDS || function.flags & WATCHED || agent.wary_until)) {
         uintptr_t epoch = agent.epoch;
         Level *saved = table_take(&stacks.suspended, frame);
         if (saved && arrival == STARTED) {
@@ -202,9 +239,11 @@ frame_enter_anyhow(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObje
         else if (saved && frame_continue(thread, saved, &watcher)) {
             return;
         }
-        if (function.flags & WATCHED && arrival == STARTED && agent.epoch == epoch) {
+        if (function.flags & WATCHED && arrival == STARTED && agent.epoch == epoch
+            && !(function.flags & BOUNDARY && is_in_explicit_run(strand_top(thread)))) {
             watcher = watcher_begin(frame, code, function.info);
         }
+        unseen_request = agent.wary_until && function.component && is_in_unseen_request(thread, frame);
         if (agent.epoch != epoch || (arrival == THROWN && !watcher)) {
             Py_XDECREF(watcher);
             return; /* being closed or cancelled is no new call */
@@ -224,13 +263,16 @@ frame_enter_anyhow(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObje
         level.own = run_begin(thread, &function, 0, true, now);
     }
     else if (UNLIKELY(!function.component)) {
-        level.call = function.flags & IMPORT && state != OPEN ? stacks.importing : parent;
+        level.call = function.flags & IMPORT && state != OPEN ? stacks.muted : parent;
     }
     else if (LIKELY(state == OPEN)) {
         if (parent->component != function.component) {
             now = clock_ns();
             level.own = call_begin(thread, parent->run, &function, parent->seq, level.function, now);
         }
+    }
+    else if (UNLIKELY(unseen_request)) {
+        level.call = stacks.muted;
     }
     else if (state == ENDED && agent.outermost && arrival == STARTED && !(function.flags & NO_RUN)) {
         now = clock_ns();
@@ -255,7 +297,7 @@ frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *cod
     Link *link = link_current(thread);
     uint64_t serial = link ? link->serial : 0;
     if (UNLIKELY(function->flags || code->co_flags & SUSPENDS || stacks.current.depth == stacks.current.capacity
-                 || (top ? top->link != serial || state_of(top->call) != OPEN : link || !agent.outermost))) {
+                 || (top ? top->link != serial || state_of(top->call) != OPEN : link || !agent.outermost || agent.wary_until))) {
         frame_enter_anyhow(thread, frame, code, id, arrival);
         return;
     }
@@ -394,7 +436,7 @@ stacks_clear(void)
 {
     Strand current = stacks.current;
     Table strands = stacks.strands, suspended = stacks.suspended;
-    Call *importing = stacks.importing;
+    Call *muted = stacks.muted;
     memset(&stacks, 0, sizeof stacks);
     for (size_t at = 0; at < suspended.size; at++) {
         Level *level = suspended.slots[at].value;
@@ -413,7 +455,7 @@ stacks_clear(void)
         }
     }
     strand_clear(current);
-    call_release(importing);
+    call_release(muted);
     free(suspended.slots);
     free(strands.slots);
 }

@@ -42,9 +42,9 @@ def start(
     raises ValueError. If the process is being recorded already, that recording simply goes on.
     """
     given = dict(locals())
-    from ._session import start_session
+    from ._session import start_or_say_why_not
 
-    start_session(_settings.Settings(_settings.gather(given)))
+    start_or_say_why_not(_settings.Settings(_settings.gather(given)))
 
 
 def stop() -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from types import CodeType, FrameType
     from typing import Any
 
+    from ._recorder import Link
     from ._selection import Function
     from ._settings import Settings
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 MAX_SIGHTINGS = 1000  # per run; the oldest go first
 MAX_CAUSES = 100
-_FAILURE = "failure"
+_FAILURE, _LATEST = "failure", "latest"
 
 
 class Blame:
@@ -67,6 +68,8 @@ class Blame:
             and not (seen[0][2] == function.id and seen[0][0] < seq)
             and self._sighting(notes, error, function.component)
         ):
+            if not harmless:
+                notes[_LATEST] = (seen, address, next_seq)
             return seen[0][0], seen[1], harmless
 
         innermost, line = function, 0
@@ -98,23 +101,56 @@ class Blame:
         # Built-in exceptions take no weak reference. While we hold its tuple of arguments, though, no
         # other exception can have one at that address.
         proof = ref(error) if kind.takes_weak_references else arguments if plain and arguments else None
-        notes[address] = (origin, fault, kind, proof)
+        seen = notes[address] = (origin, fault, kind, proof)
+        if not harmless:
+            notes[_LATEST] = (seen, address, next_seq)
         return origin[0], fault, harmless
 
-    def fail(
-        self, notes: Notes, reason: str | BaseException | None, frame: FrameType | None, kind: str = "fail()"
-    ) -> None:
+    def failure_from(self, link: Link, error: BaseException) -> Escape:
+        """The failure that a caught exception would be, if the run were to fail by it."""
+        notes = link.notes
+        seq, function, *unwinding = link.position()
+        if function and function.component and not self.has_origin(link, error):
+            components = [component for _, component in self._traced_frames(error)]
+            if components[-1:] == [function.component]:  # it was caught without leaving the current call
+                self.raised(notes, error, seq, function, *unwinding)
+        return self._escape(notes, error, True)
+
+    def has_origin(self, link: Link, error: BaseException) -> bool:
+        return bool(self._sighting(link.notes, error, 0) or self._first_cause(link.notes, error, 0))
+
+    def is_expected(self, error: BaseException) -> bool:
+        return self._kinds.of(error).expected
+
+    def fail(self, link: Link, reason: str | BaseException | None, frame: FrameType | None = None) -> None:
         """Note that a run has failed with no exception leaving it. The first reason stands."""
-        if _FAILURE in notes:
+        if isinstance(reason, BaseException):
+            link.notes.setdefault(_FAILURE, self.failure_from(link, reason))
             return
         function = self._lookup(frame.f_code, frame.f_globals) if frame else None
-        if isinstance(reason, BaseException):
-            notes[_FAILURE] = self._escape(notes, reason, True)
-        else:
-            place = (function.id, frame.f_lineno) if frame and function and function.component else (0, 0)
-            message = shorten(str(reason)) if is_plain((reason,)) and reason and self._settings.messages else ""
-            fault = self._number("fault", kind, message, *place)
-            notes[_FAILURE] = (0, 0, fault, fault, True)
+        place = (function.id, frame.f_lineno) if frame and function and function.component else (0, 0)
+        message = shorten(str(reason)) if is_plain((reason,)) and reason and self._settings.messages else ""
+        fault = self._number("fault", "fail()", message, *place)
+        link.notes.setdefault(_FAILURE, (0, 0, fault, fault, True))
+
+    def answered_badly(self, link: Link, answer: str, error: BaseException | None, suspect: Escape | None) -> None:
+        """Note that a request got a 5xx answer, and find the exception behind that."""
+        notes = link.notes
+        if error is not None:
+            if not self._kinds.is_harmless(error):
+                notes.setdefault(_FAILURE, self._escape(notes, members_of(error)[0], True, error))
+            return
+        if suspect is None and _LATEST in notes:
+            # The program caught an exception and chose the answer. We link the two only if it made no call
+            # in between, other than from its handler: else it had recovered, and failed for another reason.
+            (origin, outer, _, _), address, next_seq_then = notes[_LATEST]
+            _, _, handled, handler_seq, next_seq = link.position()
+            if next_seq == next_seq_then or (handled == address and handler_seq <= next_seq_then):
+                suspect = (origin[0], origin[1], outer if origin[5] else origin[4], outer, True)
+        if suspect is None:
+            fault = self._number("fault", answer, "", 0, 0)
+            suspect = (0, 0, fault, fault, True)
+        notes.setdefault(_FAILURE, suspect)
 
     def judge(self, notes: Notes, error: BaseException | None, overran: bool) -> list[Escape]:
         """What left a run that is ending. The run has failed if one of these is fatal; at most one is."""

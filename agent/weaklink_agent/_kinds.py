@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from _weakref import ref
+from types import MethodType
 
 from ._selection import within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 MAX_MESSAGE = 200
 MAX_MEMBERS = 100
 _PLAIN = frozenset(map(id, (str, int, float, bool, type(None))))
 _CONTROL_FLOW = (GeneratorExit, StopIteration, StopAsyncIteration, KeyboardInterrupt)
-_CANCELLATION = ("CancelledError", "Cancelled", "GreenletExit")
-_CANCELLERS = ("asyncio", "concurrent", "trio", "greenlet")
+_CANCELLATION = ("CancelledError", "Cancelled", "GreenletExit", "ClientDisconnect", "WebSocketDisconnect")
+_CANCELLERS = ("asyncio", "concurrent", "trio", "greenlet", "starlette")
 
 arguments_of: Callable[[BaseException], tuple[object, ...]] = vars(BaseException)["args"].__get__
 
@@ -25,6 +27,11 @@ def is_plain(values: tuple[object, ...]) -> bool:
         if id(type(value)) not in _PLAIN:
             return False
     return True
+
+
+def forgetting(table: dict[int, Any], key: int) -> Callable[[object], object]:
+    """A weak reference's callback. It runs no Python code, in which a signal handler's exception would be lost."""
+    return MethodType(table.pop, key)
 
 
 def shorten(text: str) -> str:
@@ -89,8 +96,8 @@ class Kinds:
     def of(self, error: BaseException) -> Kind:
         kind = self._known.get(id(type(error)))
         if kind is None:
-            known, key = self._known, id(type(error))
-            kind = known[key] = Kind(type(error), self._expected, lambda _: known.pop(key, None))
+            key = id(type(error))
+            kind = self._known[key] = Kind(type(error), self._expected, forgetting(self._known, key))
         return kind
 
     def is_harmless(self, error: BaseException) -> bool:

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import os
+import sys
 
 from ._settings import Settings, gather
 
 BOOTSTRAP_FOLDER = os.path.join(os.path.dirname(os.path.abspath(__file__)), "_bootstrap")
-_ANNOUNCED = "WEAKLINK_FALLBACK_ANNOUNCED"
+_TOLD = "WEAKLINK_USER_WAS_TOLD"
 
 
 def environment_for(settings: Settings) -> dict[str, str]:
     inherited = os.environ.get("PYTHONPATH")
     others = [folder for folder in inherited.split(os.pathsep) if folder != BOOTSTRAP_FOLDER] if inherited else []
-    return {**os.environ, **settings.as_environment(), "PYTHONPATH": os.pathsep.join([BOOTSTRAP_FOLDER, *others])}
+    # Under an ASCII locale a setting from pyproject.toml may have no encoding, so it travels as UTF-8.
+    ours = {
+        name: os.fsdecode(value.encode("utf-8", "surrogateescape")) if sys.getfilesystemencoding() == "ascii" else value
+        for name, value in settings.as_environment().items()
+    }
+    return {**os.environ, **ours, "PYTHONPATH": os.pathsep.join([BOOTSTRAP_FOLDER, *others])}
 
 
 def start_from_environment() -> None:
-    from ._session import start_session
+    from ._session import start_or_say_why_not
 
-    session = start_session(Settings(gather({}, project=False)), announce=_ANNOUNCED not in os.environ)
-    if session and session.fallback_reason:
-        os.environ[_ANNOUNCED] = "1"  # once is enough for a process and its children
+    if start_or_say_why_not(Settings(gather({}, project=False)), quietly=_TOLD in os.environ):
+        os.environ[_TOLD] = "1"  # once is enough for a process and its children

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
         @property
         def notes(self) -> dict[Any, Any]: ...
+        def position(self) -> tuple[int, Function | None, int, int, int]:
+            """The call's seq and function, then the run's handled exception, handler seq and next seq."""
+
         def rename(self, name: int, /) -> None: ...
 
     class Recorder(Protocol):
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
             outermost: bool,
             deadline_ns: int,
             sample: float,
+            wary_ns: int,
             /,
         ) -> None: ...
         def close(self) -> None: ...
@@ -42,7 +46,13 @@ if TYPE_CHECKING:
             """Write a text, and say whether it went in. A lasting one is repeated in every segment."""
 
         def lookup(self, code: CodeType, namespace: dict[str, Any], /) -> Function | None: ...
+        def forget(self, code: CodeType, /) -> None:
+            """Classify this code again when it next runs."""
+
         def current(self) -> Link | None: ...
+        def muted(self) -> Link | None:
+            """A link under which outermost calls are no runs."""
+
         def begin(self, name: int, host: int, joins: bool, /) -> Link | None:
             """Begin a run, in traced function `host` if not 0. With `joins`, not inside another explicit run."""
 
@@ -58,8 +68,8 @@ if TYPE_CHECKING:
 _TOOL_IDS = (4, 3, 5)
 
 
-class NoEventsError(Exception):
-    """The interpreter cannot give us its events."""
+class CannotRecordError(Exception):
+    """The message is a clause that says why, and what to do."""
 
 
 def choose(wanted: str) -> tuple[Recorder, str]:
@@ -83,6 +93,12 @@ def choose(wanted: str) -> tuple[Recorder, str]:
     return PythonRecorder(), reason
 
 
+def revive_events() -> None:
+    """Hear again from code that we said was of no interest."""
+    if sys.version_info >= (3, 12):
+        sys.monitoring.restart_events()
+
+
 def connect(recorder: Recorder) -> Callable[[], None]:
     """Start the flow of events, and return the function that stops it."""
     if sys.version_info < (3, 12):
@@ -93,13 +109,15 @@ def connect(recorder: Recorder) -> Callable[[], None]:
         tool = next((tool for tool in _TOOL_IDS if monitoring.get_tool(tool) is None), None)
         if tool is None:
             users = ", ".join(str(monitoring.get_tool(tool)) for tool in _TOOL_IDS)
-            raise NoEventsError(f"every sys.monitoring id that we may use is taken ({users}). Switch one of those off")
+            raise CannotRecordError(
+                f"every sys.monitoring id that we may use is taken ({users}). Switch one of those off"
+            )
         monitoring.use_tool_id(tool, "weaklink")
         callbacks = {getattr(monitoring.events, name): callback for name, callback in recorder.callbacks().items()}
         for event, callback in callbacks.items():
             monitoring.register_callback(tool, event, callback)
         monitoring.set_events(tool, sum(callbacks))
-        monitoring.restart_events()  # an earlier recording may have switched off code that we now want
+        revive_events()  # after an earlier recording
 
         def disconnect() -> None:
             monitoring.set_events(tool, 0)

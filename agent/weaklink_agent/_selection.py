@@ -6,6 +6,7 @@ import os
 import sys
 
 from ._components import component_of
+from ._watchers import BOUNDARIES, find_watcher
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,17 +15,19 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ._settings import Settings
-    from ._watch import Watcher
+    from ._watchers.types import Watcher
 
 ENTRY = 1  # a call of it is a run
 NO_RUN = 2  # it is never an outermost call: a module's or a class's body, or a generator expression
 IMPORT = 4  # what happens under it is importing
 WATCHED = 8  # a watcher wants to know when it starts and ends
+BOUNDARY = 16  # and it begins a request or a task, so its watcher need not hear of it inside one
 
 AGENT_FOLDER = os.path.dirname(__file__) + os.sep
 _OPTIMIZED = 1  # set on the code of functions, and not of modules or class bodies
 _INLINED = ("<listcomp>", "<dictcomp>", "<setcomp>")  # from 3.12 these have no frame, so they never count
 _IMPORTING = ("_load_unlocked", "_exec", "_LoaderBasics.exec_module")
+_IMPORTING_MAIN = ("_fixup_main_from_name", "_fixup_main_from_path")  # in a multiprocessing child
 _INSTALLED = (f"{os.sep}site-packages{os.sep}", f"{os.sep}dist-packages{os.sep}")
 
 
@@ -60,11 +63,10 @@ class Selector:
         self,
         settings: Settings,
         define: Callable[..., None],
-        find_watcher: Callable[[str, CodeType], Watcher | None],
     ) -> None:
         self._settings = settings
         self._define = define
-        self._find_watcher = find_watcher
+        self._late_watchers: dict[tuple[str, str, str, int], Watcher] = {}
         self._entries = [entry.partition(":")[::2] for entry in settings.entry]
         self._root = os.path.join(os.path.realpath(settings.root), "")
         # A virtual environment, or Python itself, may sit inside the project's folder.
@@ -84,9 +86,12 @@ class Selector:
         is_script = namespace.get("__name__") in ("__main__", "__mp_main__")
         names = (module, "__main__") if is_script else (module,)
         traced = bool(module) and self._is_traced(names, code, namespace)
-        watcher = self._find_watcher(module, code)
-        flags = WATCHED if watcher else 0
-        if file.startswith("<frozen importlib") and qualname in _IMPORTING:
+        key = (module, qualname, file, code.co_firstlineno)
+        watcher = find_watcher(module, code) or self._late_watchers.get(key)
+        flags = WATCHED | BOUNDARY if watcher in BOUNDARIES else WATCHED if watcher else 0
+        if (file.startswith("<frozen importlib") and qualname in _IMPORTING) or (
+            module == "multiprocessing.spawn" and qualname in _IMPORTING_MAIN
+        ):
             flags, traced = IMPORT, False
         elif not code.co_flags & _OPTIMIZED or code.co_name == "<genexpr>":
             flags |= NO_RUN if traced else 0
@@ -94,7 +99,6 @@ class Selector:
             flags |= ENTRY
         if not traced and not flags:
             return None
-        key = (module, qualname, file, code.co_firstlineno)
         if key not in self._functions:
             package = module if "__path__" in namespace else module.rpartition(".")[0]
             name = component_of(self._settings.by, package, module, qualname)
@@ -105,6 +109,13 @@ class Selector:
                 self._define("function", function.id, module, qualname, self._shown(file), key[3], package)
             self._functions.setdefault(key, function)
         return self._functions[key]
+
+    def add_watcher(self, code: CodeType, namespace: dict[str, Any], watcher: Watcher) -> None:
+        key = (module_name(code, namespace), code.co_qualname, code.co_filename, code.co_firstlineno)
+        self._late_watchers[key] = watcher
+        if function := self._functions.get(key):
+            function.watcher = watcher
+            function.flags |= WATCHED
 
     def _is_traced(self, names: tuple[str, ...], code: CodeType, namespace: dict[str, Any]) -> bool:
         file = code.co_filename

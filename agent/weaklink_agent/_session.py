@@ -6,12 +6,13 @@ import atexit
 import os
 import sys
 import time
-from _contextvars import ContextVar  # type: ignore[import-not-found, unused-ignore]
+from _contextvars import ContextVar
+from types import FunctionType, MethodType
 
 from . import _folder, _format, _recorder
 from ._blame import Blame
+from ._recorder import CannotRecordError
 from ._selection import AGENT_FOLDER, Function, Selector
-from ._watch import find_watcher
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from ._recorder import Link
     from ._settings import Settings
-    from ._watch import Ending
+    from ._watchers.types import Ending, Watcher
 
     Result = TypeVar("Result")
 
@@ -29,6 +30,7 @@ SPOOL_FULL = -1
 SEGMENT_RECORDS = 1 << 19  # 25 MB
 MAX_REMEMBERED_TEXTS = 4096
 MAX_NAME = 500
+WARY_NS = 30 * 10**9  # for so long after an attach, outermost calls may belong to requests from before it
 
 active: Session | None = None
 _link: ContextVar[Link | None] = ContextVar("weaklink", default=None)
@@ -42,31 +44,48 @@ def say(message: str) -> None:
         pass
 
 
-def start_session(settings: Settings, *, announce: bool = True) -> Session | None:
-    """Start recording, unless that is under way. Trouble is told in one message, and not raised."""
+def start_session(settings: Settings, *, attached: bool = False) -> Session:
+    """Start recording. `attached` says that the process may be in the middle of requests."""
     global active
     if active:
-        return None
+        raise CannotRecordError(f"it is being recorded already, into {active.settings.store}")
     try:
         spool = _folder.prepare(settings.store)
+        if not os.access(spool, os.W_OK, effective_ids=True):
+            raise OSError(0, "no permission, or a read-only disk")
     except OSError as error:
-        say(f"not recording: cannot write to {settings.store} ({error.strerror}). Choose another folder with --store.")
-        return None
-    session = active = Session(settings)
-    try:
-        session.open(spool)
-    except _recorder.NoEventsError as error:
-        say(f"not recording: {error}.")
-        session.close()
-        return None
-    if session.fallback_reason and announce:
-        remedy = (
-            ""
-            if settings.recorder == "python"
-            else " To be fast, install weaklink in this Python, with a C compiler at hand."
+        raise CannotRecordError(
+            f"cannot write to {settings.store} ({error.strerror}). Choose another folder with --store"
+        ) from None
+    session = Session(settings)
+    if attached and session.fallback_reason and settings.recorder != "python":
+        raise CannotRecordError(
+            f"{session.fallback_reason}, and the Python recorder would slow the process many times over. "
+            "Install weaklink with a C compiler at hand, or set WEAKLINK_RECORDER=python to accept that"
         )
-        say(f"using the slower Python recorder ({session.fallback_reason}).{remedy}")
+    active = session
+    try:
+        session.open(spool, attached)
+    except BaseException:
+        session.close()
+        raise
     return session
+
+
+def start_or_say_why_not(settings: Settings, *, quietly: bool = False) -> bool:
+    """Start recording, unless that is under way. Returns whether there was something to tell the user."""
+    if active:
+        return False
+    try:
+        reason = start_session(settings).fallback_reason
+        message = reason and f"using the slower Python recorder ({reason})."
+        if reason and settings.recorder != "python":
+            message += " To be fast, install weaklink in this Python, with a C compiler at hand."
+    except CannotRecordError as error:
+        message = f"not recording: {error}."
+    if message and not quietly:
+        say(message)
+    return bool(message)
 
 
 class OpenRun:
@@ -79,7 +98,7 @@ class OpenRun:
 
     def end(self, error: BaseException | None) -> None:
         self.leave(None, None)
-        if self.session is active:
+        if self.session.is_active:
             self.session.recorder.end(self.link, error)
 
 
@@ -87,28 +106,32 @@ class Session:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.recorder, self.fallback_reason = _recorder.choose(settings.recorder)
-        self.selector = Selector(settings, self.define, find_watcher)
+        self.selector = Selector(settings, self.define)
         self.blame = Blame(settings, self.recorder.lookup, self.number)
         self.raised, self.judge = self.blame.raised, self.blame.judge
         self._numbers: dict[tuple[object, ...], int] = {}
         self._next_number = iter(range(1, 1 << 32)).__next__
         self._disconnect: Callable[[], None] | None = None
         self._halted = False
+        self.guessed_routes: set[str] = set()
 
-    def open(self, spool: str) -> None:
+    @property
+    def is_active(self) -> bool:
+        return active is self
+
+    def open(self, spool: str, attached: bool) -> None:
         settings = self.settings
-        # The spool's size is checked between segments, so they must be small beside its limit.
-        segment_records = min(SEGMENT_RECORDS, settings.max_spool // 16 // _format.RECORD_BYTES)
-        deadline_ns = round((settings.deadline or 0) * 1e9)
         self.recorder.open(
             self,
             _link,
             os.fsencode(spool),
             settings.max_spool,
-            segment_records,
+            # The spool's size is checked between segments, so they must be small beside its limit.
+            min(SEGMENT_RECORDS, settings.max_spool // 16 // _format.RECORD_BYTES),
             not settings.entry,
-            deadline_ns,
+            round((settings.deadline or 0) * 1e9),
             settings.sample,
+            WARY_NS if attached else 0,
         )
         facts = {
             "clock_offset": _clock_offset(),
@@ -168,8 +191,33 @@ class Session:
 
         return leave
 
+    def name(self, name: str) -> int:
+        return self.number("name", name[:MAX_NAME])
+
+    def watch(self, function: object, watcher: Watcher) -> bool:
+        """Watch a function that we were handed. Returns whether it has Python code to watch."""
+        for _ in range(5 if function is not None else 0):
+            if type(function) is FunctionType:
+                return self.watch_code(function.__code__, function.__globals__, watcher)
+            if type(function) is MethodType:
+                function = function.__func__
+            elif type(function).__name__ == "partial":
+                function = getattr(function, "func", None)
+            else:
+                function = getattr(type(function), "__call__", None)  # noqa: B004 - we want the method itself
+        return False
+
+    def watch_code(self, code: CodeType, namespace: dict[str, Any], watcher: Watcher) -> bool:
+        known = self.recorder.lookup(code, namespace)
+        if known is None or known.watcher is None:
+            self.selector.add_watcher(code, namespace, watcher)
+            self.recorder.forget(code)
+            _recorder.revive_events()
+            known = self.recorder.lookup(code, namespace)
+        return known is not None and known.watcher is watcher
+
     def begin(self, name: str, *, host: int = 0, joins: bool = False) -> OpenRun | None:
-        link = self.recorder.begin(self.number("name", name[:MAX_NAME]), host, joins)
+        link = self.recorder.begin(self.name(name), host, joins)
         return OpenRun(self, link) if link else None
 
     def begin_block(self, name: str, frame: FrameType) -> OpenRun | None:
@@ -179,7 +227,7 @@ class Session:
     def fail(self, reason: str | BaseException | None, frame: FrameType) -> None:
         link = self.recorder.current()
         if link:
-            self.blame.fail(link.notes, reason, frame)
+            self.blame.fail(link, reason, frame)
 
     def guarded(self, action: Callable[..., Result], *arguments: object) -> Result | None:
         """Do something of ours so that a fault in it cannot reach the program."""

@@ -108,7 +108,10 @@ def _read_table(path: str) -> dict[str, Any]:
 def as_text(value: Any) -> str:
     if isinstance(value, list | dict | tuple | set):
         raise ValueError("it must be a single value")
-    return str(value).strip()
+    try:  # under an ASCII locale, UTF-8 from the command line or the environment arrives undecoded
+        return str(value).strip().encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    except UnicodeEncodeError:
+        raise ValueError("it must be valid text") from None
 
 
 def as_path(value: Any) -> str:

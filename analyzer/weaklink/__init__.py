@@ -11,11 +11,11 @@ The names in `__all__` are the public interface. Everything else is free to chan
 from .errors import WeaklinkError
 
 __version__ = "0.1.0"
-__all__ = ["Estimate", "Recording", "Report", "WeaklinkError", "open", "to_html"]
+__all__ = ["Check", "Estimate", "Recording", "Report", "WeaklinkError", "attach", "detach", "doctor", "open", "to_html"]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .api import Estimate, Recording, Report, open, to_html
+    from .api import Check, Estimate, Recording, Report, attach, detach, doctor, open, to_html
 
 
 def __getattr__(name: str) -> object:

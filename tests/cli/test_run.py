@@ -1,8 +1,9 @@
 import signal
 import subprocess
-import sys
 
 import pytest
+
+from support import WEAKLINK
 
 
 def test_streams_and_status_pass_through(folder):
@@ -13,9 +14,7 @@ def test_streams_and_status_pass_through(folder):
 
 def test_signals_pass_through(folder):
     code = "import time; print(flush=True); time.sleep(60)"
-    with folder.spawn(
-        sys.executable, "-m", "weaklink", "run", "--", "python", "-c", code, stdout=subprocess.PIPE
-    ) as process:
+    with folder.spawn(*WEAKLINK, "run", "--", "python", "-c", code, stdout=subprocess.PIPE) as process:
         process.stdout.readline()
         process.terminate()
     assert process.returncode == -signal.SIGTERM

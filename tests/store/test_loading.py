@@ -10,6 +10,7 @@ import threading
 import duckdb
 import pytest
 
+from support import WEAKLINK
 from weaklink import WeaklinkError
 from weaklink.store import database, loader, schema
 
@@ -173,7 +174,7 @@ def test_a_damaged_database_is_named_and_the_spool_kept(spooled, content):
 
 
 def test_several_commands_at_once(spooled):
-    commands = [spooled.spawn(sys.executable, "-m", "weaklink", "report", stdout=subprocess.PIPE) for _ in range(3)]
+    commands = [spooled.spawn(*WEAKLINK, "report", stdout=subprocess.PIPE) for _ in range(3)]
     assert all("100 of 1,000 runs failed" in command.communicate()[0] for command in commands)
     assert totals(spooled) == (1000, 4000, 100)
 

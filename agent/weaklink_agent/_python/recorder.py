@@ -6,6 +6,7 @@ import os
 import sys
 from _weakref import ref
 
+from .._kinds import forgetting
 from .runs import ENDED, OPEN, Journal
 from .spool import Spool, clock_ns
 from .stacks import RESUMED, STARTED, THROWN, Link, Stacks, charge
@@ -36,18 +37,20 @@ class PythonRecorder:
         outermost: bool,
         deadline_ns: int,
         sample: float,
+        wary_ns: int,
     ) -> None:
         self._session = session
         self._spool = Spool(spool, max_bytes, segment_records, session.cannot_write)
         self._journal = Journal(session, self._spool, deadline_ns, sample)
-        self._stacks = Stacks(session, self._journal, link_variable, outermost)
+        self._stacks = Stacks(session, self._journal, link_variable, outermost, wary_ns)
         # By address, since code objects from different files can be equal.
         self._codes: dict[int, tuple[Function | None, object]] = {}
         self._functions: dict[int, Function] = {}
         self.recording = True
-        os.register_at_fork(after_in_child=self._after_fork)
+        weak = ref(self)  # the hook can never be removed
+        os.register_at_fork(after_in_child=lambda: recorder.after_fork() if (recorder := weak()) else None)
 
-    def _after_fork(self) -> None:
+    def after_fork(self) -> None:
         if self.recording:
             self._journal.forget_runs()
             self._spool.reset()
@@ -76,15 +79,21 @@ class PythonRecorder:
     def lookup(self, code: CodeType, namespace: dict[str, Any]) -> Function | None:
         known = self._codes.get(id(code))
         if known is None:
-            function, codes, key = self._session.selector.classify(code, namespace), self._codes, id(code)
-            known = codes[key] = function, ref(code, lambda _: codes.pop(key, None))
+            function = self._session.selector.classify(code, namespace)
+            known = self._codes[id(code)] = function, ref(code, forgetting(self._codes, id(code)))
             if function:
                 self._functions[function.id] = function
         return known[0]
 
+    def forget(self, code: CodeType) -> None:
+        self._codes.pop(id(code), None)
+
+    def muted(self) -> Link:
+        return Link(self._journal.muted, 0)
+
     def current(self) -> Link | None:
         level = self._stacks.inherited(self._stacks.top())
-        if not level.call or self._journal.state_of(level.call) == ENDED or level.call is self._journal.importing:
+        if not level.call or self._journal.state_of(level.call) == ENDED or level.call is self._journal.muted:
             return None
         return Link(level.call, level.function)
 

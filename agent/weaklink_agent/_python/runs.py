@@ -60,14 +60,14 @@ class Journal:
         self._deadline = deadline_ns or sys.maxsize
         self._sample = sample
         self._next_number = iter(range(1, 1 << 40)).__next__
-        self._importing = Run(0, False, 0, 0, None)
-        self._importing.state = MUTED
-        self.importing = Call(self._importing, None, 0, 0, 0)
+        self._muted_run = Run(0, False, 0, 0, None)
+        self._muted_run.state = MUTED
+        self.muted = Call(self._muted_run, None, 0, 0, 0)
         self.forget_runs()
 
     def forget_runs(self) -> None:
         """End every run without a record, as at a fork, where they stay the parent's."""
-        self._generation = self._importing.generation = object()
+        self._generation = self._muted_run.generation = object()
         self._waiting: deque[tuple[Callable[..., object], tuple[Any, ...]]] = deque()
         self._writing = _thread.allocate_lock()
 

@@ -129,10 +129,12 @@ class Spool:
             try:
                 repeat_names = self._advance() or bool(self._retry_at)
             except OSError as error:
+                if error.errno is None:  # a signal handler's TimeoutError, say
+                    raise
                 self._retry_at = clock_ns() + _RETRY_NS
                 if not self._had_trouble:
                     self._had_trouble = True
-                    self._on_trouble(error.errno or 0)
+                    self._on_trouble(error.errno)
                 return False
             self._retry_at = 0
             self._limit = self._written + RING_RECORDS

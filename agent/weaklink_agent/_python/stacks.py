@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from _thread import get_ident
 
-from .._selection import ENTRY, IMPORT, NO_RUN, WATCHED
+from .._selection import BOUNDARY, ENTRY, IMPORT, NO_RUN, WATCHED
 from .runs import ENDED, OPEN
 from .spool import clock_ns
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .runs import Call, Journal
 
 STARTED, RESUMED, THROWN = range(3)
+_VARARGS = 0x04
 COROUTINE = 0x80
 SUSPENDS = 0x20 | COROUTINE | 0x200
 
@@ -31,6 +32,10 @@ class Link:
         self.function = function  # the caller's function for calls made under this link
         self.displaced: Call | None = None  # what the frame that hosts a run block was part of before it
         self.notes = call.run.notes
+
+    def position(self) -> tuple[int, Function | None, int, int, int]:
+        call, run = self.call, self.call.run
+        return call.seq, call.function if call.seq else None, run.handled, run.handler_seq, run.last_seq + 1
 
     def rename(self, name: int) -> None:
         self.call.run.entry = self.call.run.entry & 0xFFFFFFFF | name << 32
@@ -52,11 +57,14 @@ class Level:
 
 
 class Stacks:
-    def __init__(self, session: Session, journal: Journal, link_variable: ContextVar[Any], outermost: bool) -> None:
+    def __init__(
+        self, session: Session, journal: Journal, link_variable: ContextVar[Any], outermost: bool, wary_ns: int
+    ) -> None:
         self._session = session
         self._journal = journal
         self._link_variable = link_variable
         self._outermost = outermost
+        self._wary_until = wary_ns and clock_ns() + wary_ns
         self._strands: dict[int, list[Level]] = {}  # the stack of each thread or greenlet that has one
         self._suspended: dict[int, Level] = {}
 
@@ -85,9 +93,12 @@ class Stacks:
                 saved.own.suspended_at = 0
             self._push(saved, clock_ns())
             return
-        if function.flags & WATCHED and arrival == STARTED:
-            code, values = frame.f_code, frame.f_locals
-            watcher = self._session.watch_begin(function, tuple(map(values.get, code.co_varnames[: code.co_argcount])))
+        if (
+            function.flags & WATCHED
+            and arrival == STARTED
+            and not (function.flags & BOUNDARY and self._is_in_explicit_run())
+        ):
+            watcher = self._session.watch_begin(function, _arguments_of(frame))
         if arrival == THROWN and not watcher:
             return  # being closed or cancelled is no new call
 
@@ -99,10 +110,12 @@ class Stacks:
             journal.dissolve(parent, now)
             level.own = journal.begin_run(function, 0, True, now)
         elif not function.component:
-            level.call = journal.importing if function.flags & IMPORT and state != OPEN else parent
+            level.call = journal.muted if function.flags & IMPORT and state != OPEN else parent
         elif parent and state == OPEN:
             if parent.component != function.component:
                 level.own = journal.begin_call(parent.run, function, parent.seq, level.function, now)
+        elif state == ENDED and now < self._wary_until and self._is_in_unseen_request(frame):
+            level.call = journal.muted
         elif state == ENDED and self._outermost and arrival == STARTED and not function.flags & NO_RUN:
             level.own = journal.begin_run(function, 0, False, now)
         if function.component or level.own:
@@ -140,6 +153,22 @@ class Stacks:
     def _abandon(self, level: Level) -> None:
         if level.own:
             self._journal.end_call(level.own, None, level.own.suspended_at)
+        if level.watcher:
+            self._session.watch_end(level.watcher, None, None)
+
+    def _is_in_explicit_run(self) -> bool:
+        top = self.top()
+        return bool(top and top.call and self._journal.state_of(top.call) == OPEN and top.call.run.explicit)
+
+    def _is_in_unseen_request(self, frame: FrameType) -> bool:
+        """Just after an attach, a call can look outermost only because its request began before we were there."""
+        caller = frame.f_back
+        while caller:
+            function = self._session.recorder.lookup(caller.f_code, caller.f_globals)
+            if function and function.flags & BOUNDARY:
+                return True
+            caller = caller.f_back
+        return False
 
     def _push(self, level: Level, now: int) -> None:
         strand = self._strands.setdefault(_strand_key(), [])
@@ -172,6 +201,14 @@ def charge(level: Level, now: int) -> None:
     if level.call:
         level.call.own += now - level.since
     level.since = now
+
+
+def _arguments_of(frame: FrameType) -> tuple[Any, ...]:
+    code, values = frame.f_code, frame.f_locals
+    rest = (
+        values.get(code.co_varnames[code.co_argcount + code.co_kwonlyargcount], ()) if code.co_flags & _VARARGS else ()
+    )
+    return (*map(values.get, code.co_varnames[: code.co_argcount]), *rest)
 
 
 def _strand_key() -> int:

@@ -10,7 +10,7 @@ import sys
 import threading
 from opcode import opmap
 
-from .._recorder import NoEventsError
+from .._recorder import CannotRecordError
 from .stacks import RESUMED, STARTED, SUSPENDS, THROWN
 
 TYPE_CHECKING = False
@@ -29,7 +29,7 @@ _ITERATING, _END_ASYNC_FOR = (opmap["FOR_ITER"], opmap["SEND"]), opmap["END_ASYN
 class Tracing:
     def __init__(self, recorder: PythonRecorder) -> None:
         if sys.gettrace() is not None:
-            raise NoEventsError(
+            raise CannotRecordError(
                 "on 3.11 the Python recorder needs sys.settrace, which a debugger or coverage tool has taken"
             )
         self._recorder = recorder

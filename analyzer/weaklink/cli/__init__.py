@@ -19,6 +19,8 @@ def main(arguments: list[str] | None = None) -> int:
             run.try_directly(words[1:])
         from .parser import parse
 
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="replace")  # users' text, on a terminal that cannot show all of it
         options = parse(words)
         status: int = options.execute(options)
         sys.stdout.flush()

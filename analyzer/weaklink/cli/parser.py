@@ -3,9 +3,9 @@
 import argparse
 
 from .. import __version__
-from . import demo, flags, report, run
+from . import attach, demo, detach, doctor, flags, report, run
 
-_COMMANDS = {"run": run, "report": report, "demo": demo}
+_COMMANDS = {"run": run, "report": report, "demo": demo, "attach": attach, "detach": detach, "doctor": doctor}
 _EPILOG = """first steps:
   weaklink demo
   weaklink run -i mypackage -- python app.py

@@ -1,6 +1,5 @@
 """The report on one screen."""
 
-import io
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -16,8 +15,6 @@ _PIPED_WIDTH = 120
 
 
 def print_report(report: Report, *, everything: bool = False) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
 
     def line(*parts: str | tuple[str, str]) -> None:

@@ -1,0 +1,19 @@
+"""What `weaklink attach` and `weaklink detach` do inside the process. Each returns the store, or raises."""
+
+from __future__ import annotations
+
+from . import _session
+from ._recorder import CannotRecordError
+from ._settings import Given, Settings
+
+
+def attach(options: dict[str, object]) -> str:
+    return _session.start_session(Settings(Given(options)), attached=True).settings.store
+
+
+def detach(options: dict[str, object]) -> str:
+    session = _session.active
+    if session is None:
+        raise CannotRecordError("it is not being recorded")
+    session.close()
+    return session.settings.store

@@ -1,0 +1,108 @@
+"""What web frameworks know about a request: its route's template, and the exception behind a 500."""
+
+from __future__ import annotations
+
+from . import request as requests
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .._session import Session
+    from .types import Arguments, Ending, Watchers
+
+
+def _handling(session: Session, arguments: Arguments) -> None:
+    """The framework is about to turn an exception into an answer."""
+    if request := requests.current(session):
+        request.suspect_error(next((value for value in arguments if isinstance(value, BaseException)), None))
+
+
+def _starlette_not_found(session: Session, arguments: Arguments) -> None:
+    if request := requests.current(session):
+        request.route = requests.NO_ROUTE
+
+
+def _werkzeug_match(session: Session, arguments: Arguments) -> Ending | None:
+    request = requests.current(session)
+    if request is None or request.route:
+        return None
+    mount = getattr(arguments[0], "script_name", "")
+
+    def matched(result: Any, error: BaseException | None) -> None:
+        rule = getattr(result[0], "rule", None) if isinstance(result, tuple) and result else None
+        request.route = requests.NO_ROUTE if error is not None else rule and f"{mount.rstrip('/')}{rule}"
+
+    return matched
+
+
+def _werkzeug_response(session: Session, arguments: Arguments) -> None:
+    if request := requests.current(session):
+        response = arguments[0]
+        request.status = response.status_code  # for servers whose start_response is compiled
+        # An error page comes wrapped as a stream, but with its length known.
+        request.buffered = response.is_sequence or (request.status >= 300 and "Content-Length" in response.headers)
+
+
+def _django_resolve(session: Session, arguments: Arguments) -> Ending | None:
+    request = requests.current(session)
+    if request is None:
+        return None
+
+    def resolved(match: Any, error: BaseException | None) -> None:
+        route = getattr(match, "route", None)
+        request.route = requests.NO_ROUTE if route is None else "/" + str(route).removeprefix("^").removesuffix("$")
+
+    return resolved
+
+
+def django_test_request(session: Session, arguments: Arguments) -> Ending | None:
+    """Django's test client takes a request to the application without WSGI."""
+    request = requests.begin(session, arguments[1].get("REQUEST_METHOD"), arguments[1].get("PATH_INFO"), joins=True)
+    if request is None:
+        return None
+
+    def returned(response: Any, error: BaseException | None) -> None:
+        request.status = getattr(response, "status_code", 0)
+        request.finish(None, error)
+
+    return returned
+
+
+def _as_included(route: Any, scope: Any) -> Any:
+    """FastAPI keeps the prefixes of included routers apart from the route, from some version on."""
+    included = scope.get("fastapi", {}).get("effective_route_context")
+    return (
+        (getattr(included, "starlette_route", None) or included)
+        if getattr(included, "original_route", None) is route
+        else route
+    )
+
+
+def _starlette_route(session: Session, arguments: Arguments) -> None:
+    if request := requests.current(session):
+        request.route = getattr(_as_included(*arguments[:2]), "path_format", None)
+
+
+def _starlette_mount(session: Session, arguments: Arguments) -> None:
+    if request := requests.current(session):
+        request.prefix += getattr(_as_included(*arguments[:2]), "path", "")
+        request.route = None
+
+
+WATCHERS: Watchers = {
+    ("werkzeug.routing.map", "MapAdapter.match"): _werkzeug_match,
+    ("werkzeug.wrappers.response", "Response.__call__"): _werkzeug_response,
+    ("flask.app", "Flask.handle_user_exception"): _handling,
+    ("flask.app", "Flask.handle_exception"): _handling,
+    ("django.core.handlers.base", "BaseHandler.resolve_request"): _django_resolve,
+    ("django.core.handlers.exception", "response_for_exception"): _handling,
+    ("django.test.client", "ClientHandler.__call__"): django_test_request,
+    ("rest_framework.views", "APIView.handle_exception"): _handling,
+    ("starlette.routing", "Route.handle"): _starlette_route,
+    ("starlette.routing", "WebSocketRoute.handle"): _starlette_route,
+    ("starlette.routing", "Mount.handle"): _starlette_mount,
+    ("starlette.routing", "Router.not_found"): _starlette_not_found,
+    ("starlette._exception_handler", "_lookup_exception_handler"): _handling,
+    ("fastapi.routing", "APIRoute.handle"): _starlette_route,
+}

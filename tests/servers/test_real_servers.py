@@ -1,0 +1,46 @@
+"""Real servers on loopback: the recording has exactly the client's counts, by route."""
+
+import pytest
+
+import traffic
+from support import WEAKLINK, Project
+
+FLASK, STARLETTE = "/api/items/<int:id>", "/api/items/{id}"
+SERVERS = [
+    ("gunicorn -w 4 service.on_flask:app", FLASK, "c"),
+    ("gunicorn -w 2 --threads 4 service.on_flask:app", FLASK, "c"),
+    ("gunicorn -w 2 -k gevent service.on_flask:app", FLASK, "c"),
+    ("gunicorn -w 2 --preload --max-requests 50 service.on_flask:app", FLASK, "c"),
+    ("gunicorn -w 2 --threads 4 service.on_django:app", FLASK, "c"),
+    ("gunicorn -w 2 -k gevent service.plain:app", STARLETTE, "c"),
+    ("uvicorn service.on_fastapi:app", STARLETTE, "c"),
+    ("uvicorn --workers 2 --loop asyncio --http h11 service.on_fastapi:app", STARLETTE, "c"),
+    ("uvicorn service.on_django:asgi", FLASK, "c"),
+    ("uvicorn service.plain:asgi", STARLETTE, "c"),
+    ("gunicorn -w 2 --preload --threads 4 service.on_flask:app", FLASK, "python"),
+    ("gunicorn -k gevent service.plain:app", STARLETTE, "python"),
+    ("uvicorn service.on_fastapi:app", STARLETTE, "python"),
+]
+
+
+@pytest.mark.parametrize(("server", "template", "recorder"), SERVERS)
+def test_counts_match_the_clients(tmp_path, server, template, recorder):
+    project = Project(tmp_path, recorder)
+    with traffic.serving(server, [*WEAKLINK, "run", "-i", "service", "--"], tmp_path, project.env) as (_, port):
+        sent = traffic.send(port, traffic.mixed_requests(800))
+    report = project.report()
+    assert traffic.recorded_by_kind(report) == sent
+    assert report.entries[0].name == f"GET {template}"
+    assert (report.incomplete_runs, report.lost_events) == (0, 0)
+    assert sent["items"][1] > 0 < sent["export"][1]
+    assert {(defect.component, defect.exception): defect.failures for defect in report.defects} == {
+        ("service.pricing", "ZeroDivisionError"): sent["items"][1] + sent["export"][1],
+        ("(unattributed)", "HTTP 503"): sent["busy"][1],
+    }
+    # No call strays into another request's run.
+    assert project.sql("""
+        SELECT DISTINCT count(*) FILTER (callee_function = 'item' AND callee = 'service.catalog') = (entry LIKE '%items%')::INT
+           AND count(*) FILTER (callee_function = 'export' AND callee = 'service.catalog') = (entry LIKE '%export%')::INT
+        FROM runs LEFT JOIN calls USING (run_id) GROUP BY run_id, entry""") == [(True,)]
+    log = (tmp_path / "server.log").read_text()
+    assert "weaklink_agent" not in log and "MonkeyPatchWarning" not in log
