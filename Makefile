@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INPUTS := pyproject.toml setup.py $(wildcard agent/native/*)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint soak benchmark
 
 demo: $(VENV)/has-weaklink
 	$(BIN)/weaklink demo
@@ -18,11 +18,14 @@ lint: $(VENV)/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/has-dev
-	$(BIN)/pip install -q .
-	rm $(VENV)/has-*
-	$(BIN)/python benchmarks/overhead.py
-	$(BIN)/python benchmarks/analysis.py
+soak: $(VENV)/has-test
+	SOAK=1 $(BIN)/pytest -q -m soak
+
+# Installed as users install it, since an editable install slows every start of Python.
+benchmark:
+	$(PYTHON) -m venv $(VENV)-benchmark
+	$(VENV)-benchmark/bin/pip install -q ".[benchmark]"
+	for name in overhead throughput reporting; do $(VENV)-benchmark/bin/python benchmarks/$$name.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -7,6 +7,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +74,30 @@ def send(port: int, requests: list[tuple[str, str, str]], clients: int = 8) -> d
     with ThreadPoolExecutor(clients) as pool:
         seen = sum(pool.map(client, [requests[at::clients] for at in range(clients)]), Counter())
     return {kind: (seen[kind, False] + seen[kind, True], seen[kind, True]) for kind, _ in seen}
+
+
+@contextmanager
+def in_the_background(port: int, requests: list[tuple[str, str, str]]) -> Iterator[list]:
+    """Keeps sending while the block runs, for up to ten minutes. The list gets each round's counts."""
+    rounds, done, end = [], threading.Event(), time.monotonic() + 600
+
+    def keep_sending() -> None:
+        while not done.is_set() and time.monotonic() < end:
+            rounds.append(send(port, requests))
+
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(keep_sending)
+        try:
+            yield rounds
+        finally:
+            done.set()
+        sending.result()
+
+
+def worker_of(server: subprocess.Popen) -> int:
+    """The process that answers, of a server with one worker."""
+    children = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text().split()
+    return int(children[0]) if children else server.pid
 
 
 def recorded_by_kind(report) -> dict[str, tuple[int, int]]:

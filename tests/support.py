@@ -14,6 +14,7 @@ import pytest
 import weaklink
 from weaklink.store.database import reading
 
+SOAK = bool(os.environ.get("SOAK"))  # `make soak` runs the tests marked soak at full length
 WEAKLINK = [sys.executable, "-m", "weaklink"]
 EXAMPLES = Path(__file__).parent.parent / "examples"
 

@@ -6,12 +6,16 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x030E0000 || defined(Py_GIL_DISABLED)
-#error "the C recorder needs CPython 3.11, 3.12 or 3.13, with the GIL"
+#if PY_VERSION_HEX < 0x030B0000 || PY_VERSION_HEX >= 0x030F0000 || defined(Py_GIL_DISABLED)
+#error "the C recorder needs CPython 3.11 to 3.14, with the GIL"
 #endif
 
 #define Py_BUILD_CORE
+#if PY_VERSION_HEX < 0x030E0000
 #include <internal/pycore_frame.h>
+#else
+#include <internal/pycore_interpframe.h>
+#endif
 #undef Py_BUILD_CORE
 #include <opcode.h>
 #undef CALL
@@ -32,32 +36,7 @@
 #define HOT inline __attribute__((always_inline))
 #define APART __attribute__((noinline))
 
-#if PY_VERSION_HEX < 0x030C0000
-#define code_set_extra _PyCode_SetExtra
-#define code_request_extra _PyEval_RequestCodeExtraIndex
-#else
-#define code_set_extra PyUnstable_Code_SetExtra
-#define code_request_extra PyUnstable_Eval_RequestCodeExtraIndex
-#endif
-
-#if PY_VERSION_HEX < 0x030D0000
-#define FRAME_CODE(frame) ((frame)->f_code)
-#else
-#define FRAME_CODE(frame) ((PyCodeObject *)(frame)->f_executable)
-PyAPI_FUNC(int) _PyOS_IsMainThread(void);
-#endif
-
-#if PY_VERSION_HEX < 0x030C0000
-#define RUNNING_FRAME(thread) ((thread)->cframe->current_frame)
-#define IS_PYTHON_FRAME(frame) true
-#elif PY_VERSION_HEX < 0x030D0000
-#define RUNNING_FRAME(thread) ((thread)->cframe->current_frame)
-#define IS_PYTHON_FRAME(frame) ((frame)->owner != FRAME_OWNED_BY_CSTACK && (frame)->f_globals)
-#else
-#define RUNNING_FRAME(thread) ((thread)->current_frame)
-#define IS_PYTHON_FRAME(frame) (!_PyFrame_IsIncomplete(frame))
-#endif
-
+#include "versions.h"
 #include "clock.h"
 #include "table.h"
 #include "spool.h"

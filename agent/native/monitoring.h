@@ -12,7 +12,7 @@ on_event(Event event, PyObject *const *arguments, Py_ssize_t count)
         return Py_NewRef(ignore);
     }
     PyCodeObject *code = (PyCodeObject *)arguments[0];
-    PyThreadState *thread = _PyThreadState_UncheckedGet();
+    PyThreadState *thread = current_thread();
     _PyInterpreterFrame *frame = RUNNING_FRAME(thread);
     if (UNLIKELY(!frame || FRAME_CODE(frame) != code)) {
         Py_RETURN_NONE; /* compiled code can report events with no frame of its own */

@@ -32,13 +32,6 @@ static struct {
     size_t function_capacity;
 } agent;
 
-#if PY_VERSION_HEX < 0x030C0000
-#define GRANT_RECURSION(thread, levels) ((thread)->recursion_remaining += (levels))
-#else
-#define GRANT_RECURSION(thread, levels) \
-    ((thread)->py_recursion_remaining += (levels), (thread)->c_recursion_remaining += (levels))
-#endif
-
 static int
 raise_again(void *exception)
 {

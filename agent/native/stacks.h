@@ -150,7 +150,7 @@ level_abandon(Level *level)
 static PyObject *
 frame_local(_PyInterpreterFrame *frame, Py_ssize_t at)
 {
-    PyObject *value = frame->localsplus[at];
+    PyObject *value = FRAME_LOCAL(frame, at);
     value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
     return value ? value : Py_None;
 }
@@ -172,7 +172,7 @@ is_in_unseen_request(PyThreadState *thread, _PyInterpreterFrame *arriving)
         return false;
     }
     for (_PyInterpreterFrame *frame = RUNNING_FRAME(thread); frame && agent.recording; frame = frame->previous) {
-        uint32_t id = frame != arriving && IS_PYTHON_FRAME(frame) ? function_of(FRAME_CODE(frame), frame->f_globals) : 0;
+        uint32_t id = frame != arriving && !_PyFrame_IsIncomplete(frame) ? function_of(FRAME_CODE(frame), frame->f_globals) : 0;
         if (id && id != UNKNOWN && agent.functions[id].flags & BOUNDARY) {
             return true;
         }

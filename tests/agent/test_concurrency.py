@@ -149,3 +149,20 @@ def test_the_greenlets_inside_asynchronous_sqlalchemy(project):
         SELECT failures.message::INT, entry, component, count(*) FILTER (caller = 'p.b'), count(*)
         FROM failures JOIN calls USING (run_id) GROUP BY ALL ORDER BY 1""")
     assert rows == [(number, "p.a:handle", "p.b", 1 + number % 3, 3 + number % 3) for number in range(30)]
+
+
+def test_a_cancellation_that_is_swallowed_resumes_the_callers(project):
+    project.package(
+        a="from . import b\nasync def outer(): await b.stubborn(); b.after()",
+        b="import asyncio\nasync def stubborn():\n    try: await asyncio.Event().wait()\n    except BaseException: pass\ndef after(): pass",
+    )
+    project.record("""
+        import asyncio
+        from p import a
+        async def main():
+            task = asyncio.create_task(a.outer())
+            await asyncio.sleep(0); task.cancel(); await task
+        asyncio.run(main())
+        """)
+    assert project.calls() == ["a.outer", "a.outer > b.stubborn", "a.outer > b.after"]
+    assert project.runs() == [("p.a:outer", "ok")]

@@ -172,13 +172,14 @@ def test_exceptions_from_signal_handlers_all_arrive(project):
         from p import a
         def ring(*details): raise TimeoutError
         signal.signal(signal.SIGALRM, ring)
+        def spin():
+            end = time.monotonic() + 5
+            while time.monotonic() < end: a.f()
         arrived = 0
         for _ in range(200):
             try:
                 signal.setitimer(signal.ITIMER_REAL, 0.001)
-                end = time.monotonic() + 5
-                while time.monotonic() < end: a.f()
-                break
+                spin(); break
             except TimeoutError: arrived += 1
         print(arrived)
         """)
@@ -222,9 +223,8 @@ def test_pdb(project):
     done = project.unchanged("""
         import io, pdb, sys
         from p import a
-        pdb.Pdb(stdin=io.StringIO("next\\nstep\\nstep\\nstep\\nwhere\\np then\\nreturn\\ncontinue\\n"), stdout=sys.stdout, readrc=False).set_trace()
-        pass
-        for _ in range(2): a.f(int)
+        pdb.Pdb(stdin=io.StringIO("step\\nstep\\nwhere\\np then\\nreturn\\ncontinue\\n"), stdout=sys.stdout, readrc=False).runcall(a.f, int)
+        a.f(int)
         """)
     assert "(Pdb)" in done.stdout and "a.py" in done.stdout
     assert project.calls() == ["a.f", "a.f > b.g"] * 2

@@ -1,6 +1,5 @@
 """Children, sudden ends, and trouble with the store."""
 
-import os
 import random
 import signal
 import subprocess
@@ -9,7 +8,7 @@ import time
 
 import pytest
 
-from support import WEAKLINK
+from support import SOAK, WEAKLINK
 
 WORK = {"a": "from . import b\ndef f(then=None):\n    b.g()\n    if then: then()", "b": "def g(): pass"}
 
@@ -96,9 +95,10 @@ def test_every_finished_run_survives(project, ending, status):
     assert not list(project.store.glob("spool/*"))
 
 
-KILLS = int(os.environ.get("KILLS", "6"))
+KILLS = 50 if SOAK else 6
 
 
+@pytest.mark.soak
 def test_kills_at_random_moments_lose_and_double_nothing(project):
     """The program notes each finished run in a shared mapping. A kill can come between the two, so allow one."""
     project.package(**WORK)

@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +14,10 @@ import pytest
 
 import traffic
 import weaklink
-from support import WEAKLINK, missing
+from support import SOAK, WEAKLINK, missing
 from weaklink.live import attach, gdb, process
 
-CYCLES = int(os.environ.get("CYCLES", "5"))
+CYCLES = 50 if SOAK else 5
 BUSY = """
     import select, sys, threading, time
     from p import a
@@ -126,7 +125,10 @@ def test_what_is_not_our_python(folder, monkeypatch):
     with folder.running("sleep", "60") as sleeper:
         assert "(sleep) is not Python" in refusal(folder, "attach", sleeper.pid)
     assert "no running process" in refusal(folder, "attach", sleeper.pid)
-    with target(folder, stays_as_it_was=True) as running, pytest.raises(weaklink.WeaklinkError, match="built for 3.99"):
+    with (
+        target(folder, stays_as_it_was=True) as running,
+        pytest.raises(weaklink.WeaklinkError, match=r"built for 3\.99"),
+    ):
         monkeypatch.setattr(process, "OUR_PYTHON", "3.99")
         weaklink.attach(running.pid, store=folder.store)
 
@@ -139,29 +141,17 @@ def test_a_store_that_the_process_cannot_write(folder):
 @pytest.mark.parametrize(
     "server", ["gunicorn --threads 4 --timeout 4 service.on_flask:app", "uvicorn service.on_fastapi:app"]
 )
+@pytest.mark.soak
 def test_cycles_on_a_busy_server_fail_no_request(folder, server):
     requests = [("items", "GET", f"/api/items/{number % 49 + 1}") for number in range(200)]
-    results, done = [], threading.Event()
     with traffic.serving(server, [], folder.path, folder.env) as (master, port):
-
-        def load():
-            while not done.is_set():
-                results.append(traffic.send(port, requests))
-            results.append("no error")
-
         traffic.send(port, requests)
-        (pid,) = process.examine(master.pid).children() or [master.pid]
-        client = threading.Thread(target=load)
-        client.start()
-        try:
+        with traffic.in_the_background(port, requests) as rounds:
             for _ in range(CYCLES):
-                weaklink.attach(pid, include="service", store=folder.store)
+                weaklink.attach(traffic.worker_of(master), include="service", store=folder.store)
                 time.sleep(0.1)
-                weaklink.detach(pid)
-        finally:
-            done.set()
-            client.join()
-    assert results.pop() == "no error" and all(result == {"items": (200, 0)} for result in results)
+                weaklink.detach(traffic.worker_of(master))
+    assert rounds and all(counts == {"items": (200, 0)} for counts in rounds)
     report = folder.report()
     assert report.entries[0].name.startswith("GET /api/items/") and report.runs > CYCLES
     assert (report.failed_runs, report.lost_events) == (0, 0)

@@ -3,17 +3,17 @@
 import pytest
 
 import traffic
-from support import WEAKLINK, Project
+from support import SOAK, WEAKLINK, Project
 
 FLASK, STARLETTE = "/api/items/<int:id>", "/api/items/{id}"
 SERVERS = [
-    ("gunicorn -w 4 service.on_flask:app", FLASK, "c"),
+    pytest.param("gunicorn -w 4 service.on_flask:app", FLASK, "c", marks=pytest.mark.soak),
     ("gunicorn -w 2 --threads 4 service.on_flask:app", FLASK, "c"),
     ("gunicorn -w 2 -k gevent service.on_flask:app", FLASK, "c"),
     ("gunicorn -w 2 --preload --max-requests 50 service.on_flask:app", FLASK, "c"),
     ("gunicorn -w 2 --threads 4 service.on_django:app", FLASK, "c"),
     ("gunicorn -w 2 -k gevent service.plain:app", STARLETTE, "c"),
-    ("uvicorn service.on_fastapi:app", STARLETTE, "c"),
+    pytest.param("uvicorn service.on_fastapi:app", STARLETTE, "c", marks=pytest.mark.soak),
     ("uvicorn --workers 2 --loop asyncio --http h11 service.on_fastapi:app", STARLETTE, "c"),
     ("uvicorn service.on_django:asgi", FLASK, "c"),
     ("uvicorn service.plain:asgi", STARLETTE, "c"),
@@ -27,7 +27,7 @@ SERVERS = [
 def test_counts_match_the_clients(tmp_path, server, template, recorder):
     project = Project(tmp_path, recorder)
     with traffic.serving(server, [*WEAKLINK, "run", "-i", "service", "--"], tmp_path, project.env) as (_, port):
-        sent = traffic.send(port, traffic.mixed_requests(800))
+        sent = traffic.send(port, traffic.mixed_requests(100_000 if SOAK else 800))
     report = project.report()
     assert traffic.recorded_by_kind(report) == sent
     assert report.entries[0].name == f"GET {template}"

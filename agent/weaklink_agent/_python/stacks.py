@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from .._selection import Function
     from .._session import Session
-    from .._watch import Ending
+    from .._watchers.types import Ending
     from .runs import Call, Journal
 
 STARTED, RESUMED, THROWN = range(3)

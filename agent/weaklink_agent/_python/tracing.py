@@ -65,9 +65,13 @@ class _FrameTracer:
     def __init__(self, recorder: PythonRecorder) -> None:
         self._recorder = recorder
         self._leaving: BaseException | None = None
+        self._suspended = False
 
     def on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
         opcode, operand = frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 2]
+        if self._suspended:  # what it awaited caught a thrown exception and returned, which fires no call event
+            self._suspended = False
+            self._recorder.on_arrival(frame, RESUMED)
         if event == "exception" and not (opcode in _ITERATING and isinstance(argument[1], StopIteration)):
             self._leaving = argument[1].with_traceback(argument[2])
             frame.f_trace_opcodes = True  # re-raising fires no event, so watch for it while handlers run
@@ -84,6 +88,7 @@ class _FrameTracer:
                 self._recorder.on_departure(frame, argument, None)
             elif opcode == _YIELD and leaving is None:
                 self._recorder.on_suspension(frame)
+                self._suspended = frame.f_trace_opcodes = True
             else:  # with nothing noted, this is a bare `raise` of what a caller is handling
                 self._recorder.on_departure(frame, None, sys.exception() if leaving is None else leaving)
         return self.on_event

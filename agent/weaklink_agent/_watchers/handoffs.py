@@ -20,7 +20,7 @@ def _tag_job(session: Session, arguments: Arguments) -> None:
 
 
 def _resume_job(session: Session, arguments: Arguments) -> Ending | None:
-    link = vars(arguments[0]).pop("_weaklink", None)
+    link = arguments[0].__dict__.pop("_weaklink", None)
     return session.adopt(link) if link else None
 
 

@@ -45,7 +45,7 @@ class Stacks:
 
     def is_entry(self, symbols: Symbols) -> NDArray[np.bool_]:
         """Whether each symbol is the first visit of a call, and not a return or an outcome."""
-        return np.logical_and(symbols >= FIRST_SYMBOL, (symbols - FIRST_SYMBOL) % self._functions == 0)
+        return np.asarray((symbols >= FIRST_SYMBOL) & ((symbols - FIRST_SYMBOL) % self._functions == 0))
 
     def _enter(self, step: int) -> int:
         if step not in self._entering:

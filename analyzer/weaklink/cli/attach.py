@@ -4,7 +4,6 @@ import signal
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 
 from weaklink_agent import _settings as settings
 
@@ -23,6 +22,10 @@ def execute(options: Namespace) -> int:
     from ..live.process import is_running
 
     duration = settings.Given({"--duration": options.duration}).get("--duration", settings.as_seconds)
+    interrupts: list[int] = []
+    if duration is not None:  # from here on an interrupt only cuts the wait short, so that we always detach
+        for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(ending, lambda number, frame: interrupts.append(number))
     process, store = attach(options.pid, settings.gather(vars(options), flags=True), detach.timeout_of(options))
     print(printable(f"Recording process {process.pid} into {store}."), file=sys.stderr)
     if children := process.children():
@@ -32,12 +35,9 @@ def execute(options: Namespace) -> int:
         print(f"Stop with: weaklink detach {process.pid}", file=sys.stderr)
         return 0
 
-    for ending in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, signal.default_int_handler)
     end = time.monotonic() + duration
-    with suppress(KeyboardInterrupt):
-        while time.monotonic() < end and is_running(process.pid):
-            time.sleep(0.05)
+    while not interrupts and time.monotonic() < end and is_running(process.pid):
+        time.sleep(0.05)
     if is_running(process.pid):
         return detach.execute(options)
     print(f"Process {process.pid} has ended.", file=sys.stderr)

@@ -136,8 +136,9 @@ def _await_reply(folder: Path, pid: int, action: str, timeout: float) -> str:
                 deadline, claimed = time.monotonic() + DEFAULT_TIMEOUT, True
             else:
                 raise WeaklinkError(
-                    f"The main thread of process {pid} ran no Python code in {timeout:g} s: it is asleep or waiting, and only "
-                    f"it can {action}. The process is as it was. Give it some work meanwhile, or raise --timeout."
+                    f"The main thread of process {pid} ran no Python code in {timeout:g} s: it is asleep or "
+                    f"waiting, and only it can {action}. The process is as it was. "
+                    "Give it some work meanwhile, or raise --timeout."
                 )
         time.sleep(0.01)
     return os.fsdecode((folder / "reply").read_bytes())

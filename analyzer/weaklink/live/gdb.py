@@ -42,7 +42,8 @@ def find_gdb() -> str:
     gdb = shutil.which("gdb")
     if not gdb:
         raise WeaklinkError(
-            "Attaching needs gdb, which is not on PATH. Install it (apt-get install gdb), or start the program with `weaklink run`."
+            "Attaching needs gdb, which is not on PATH. Install it (apt-get install gdb), "
+            "or start the program with `weaklink run`."
         )
     return gdb
 

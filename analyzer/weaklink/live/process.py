@@ -71,7 +71,8 @@ def examine(pid: int) -> Process:
     found = _INTERPRETER.search(maps) or _EXTENSION.search(maps)
     if not found:
         raise WeaklinkError(
-            f"Process {pid} ({status['Name']}) is not Python. If it is a shell or a supervisor, give its child's id: pgrep -aP {pid}"
+            f"Process {pid} ({status['Name']}) is not Python. "
+            f"If it is a shell or a supervisor, give its child's id: pgrep -aP {pid}"
         )
     owner = int(status["Uid"].split()[1]), int(status["Gid"].split()[1])
     return Process(pid, ".".join(found.groups()), owner, folder, bool(re.search(r"/spool/[0-9a-f]{16}\.tail", maps)))
@@ -97,7 +98,8 @@ def no_permission(pid: int) -> str:
         )
     why = f" (kernel.yama.ptrace_scope is {level})" if level != "0" else ""
     return (
-        f"No permission to attach to process {pid}{why}. Run weaklink as root; in a container, with the SYS_PTRACE capability. "
+        f"No permission to attach to process {pid}{why}. Run weaklink as root; "
+        "in a container, with the SYS_PTRACE capability. "
         "Or start the program with `weaklink run`."
     )
 

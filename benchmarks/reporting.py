@@ -1,4 +1,4 @@
-"""Time and memory to load and report a large recording: python benchmarks/analysis.py
+"""Time and memory to load and report a large recording: python benchmarks/reporting.py
 
 The peer is the least that any analysis must do with the same file: DuckDB counting calls by caller and
 callee. Each shape of recording stresses something else.
