@@ -18,6 +18,7 @@
 #endif
 #undef Py_BUILD_CORE
 #include <opcode.h>
+#include <structmember.h>
 #undef CALL
 
 #include <dirent.h>
@@ -44,6 +45,8 @@
 #include "runs.h"
 #include "link.h"
 #include "stacks.h"
+#include "watchers.h"
+#include "frames.h"
 #if PY_VERSION_HEX < 0x030C0000
 #include "frame_hook.h"
 #else
@@ -176,21 +179,18 @@ module_forget(PyObject *Py_UNUSED(module), PyObject *code)
 static PyObject *
 module_muted(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
 {
-    return stacks.muted ? (PyObject *)link_new(stacks.muted, 0) : Py_NewRef(Py_None);
+    Link *link = link_new();
+    if (!link || !stacks.muted) {
+        return link_discard(link);
+    }
+    link->call = call_hold(stacks.muted);
+    return (PyObject *)link;
 }
 
 static PyObject *
 module_current(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
 {
-    if (!agent.recording) {
-        Py_RETURN_NONE;
-    }
-    PyThreadState *thread = PyThreadState_Get();
-    Level level = level_inherited(thread, strand_top(thread));
-    if (state_of(level.call) == ENDED || level.call == stacks.muted) {
-        Py_RETURN_NONE;
-    }
-    return (PyObject *)link_new(level.call, level.function);
+    return link_to_current_call(PyThreadState_Get());
 }
 
 static PyObject *
@@ -201,29 +201,30 @@ module_begin(PyObject *Py_UNUSED(module), PyObject *arguments)
     if (!PyArg_ParseTuple(arguments, "IIp", &name, &host, &joins)) {
         return NULL;
     }
-    if (!agent.recording || (host && host >= agent.function_capacity)) {
-        Py_RETURN_NONE;
+    Link *link = link_new();
+    if (!link || !agent.recording || (host && host >= agent.function_capacity)) {
+        return link_discard(link);
     }
     PyThreadState *thread = PyThreadState_Get();
     Level *top = strand_top(thread);
     Call *outer = level_inherited(thread, top).call;
     if (joins && state_of(outer) == OPEN && outer->run->explicit) {
-        Py_RETURN_NONE;
+        return link_discard(link);
     }
     uint64_t now = clock_ns();
     run_dissolve(outer, now);
-    Call *root = run_begin(thread, host ? &agent.functions[host] : &(Function){0}, name, true, now);
-    if (!root) {
-        Py_RETURN_NONE;
+    if (!(link->call = run_begin(thread, host ? &agent.functions[host] : &(Function){0}, name, true, now))) {
+        return link_discard(link);
     }
-    Link *link = link_new(root, host);
-    if (link && host && top && top->function == host) {
+    link->function = host;
+    if (host && top && top->function == host) {
         hand_over(top->call, now);
         link->displaced = top->call;
-        top->call = call_hold(root);
+        top->call = call_hold(link->call);
     }
-    call_release(root);
-    return (PyObject *)link;
+    PyObject *entered = link_enter((PyObject *)link, NULL);
+    Py_DECREF(link);
+    return entered;
 }
 
 static PyObject *
@@ -231,9 +232,12 @@ module_end(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Link *link;
     PyObject *exception;
-    if (!PyArg_ParseTuple(arguments, "O!O", &LinkType, &link, &exception)) {
+    uint32_t name;
+    if (!PyArg_ParseTuple(arguments, "O!OI", &LinkType, &link, &exception, &name)) {
         return NULL;
     }
+    Py_DECREF(link_leave((PyObject *)link, NULL, NULL));
+    Py_CLEAR(link->owner);
     if (agent.recording) {
         Level *top = strand_top(PyThreadState_Get());
         uint64_t now = clock_ns();
@@ -242,6 +246,7 @@ module_end(PyObject *Py_UNUSED(module), PyObject *arguments)
             call_release(top->call);
             top->call = call_hold(link->displaced);
         }
+        link->call->run->name = name ? name : link->call->run->name;
         call_end(link->call, exception == Py_None ? NULL : exception, now);
     }
     Py_RETURN_NONE;

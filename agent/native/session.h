@@ -4,19 +4,19 @@
  * Whenever Python code runs, other threads may too, and one of them may stop the recording. Callers of
  * ask() hold references to what they use afterwards, and look everything else up again. */
 
-enum { ENTRY = 1, NO_RUN = 2, IMPORT = 4, WATCHED = 8, BOUNDARY = 16 };
+enum { ENTRY = 1, NO_RUN = 2, MUTES = 4, WATCHED = 8, BOUNDARY = 16, LENDS = 32, SERVER_ERRORS = 64 }; /* as in _selection.py */
 
 #define FUNCTION_BITS 24
 #define SPARE_RECURSION 100
 
 typedef struct {
     uint32_t id, component, flags; /* component 0: watched or an entry, but not traced */
-    PyObject *info;
+    PyObject *info, *watcher; /* the info keeps the watcher alive */
 } Function;
 
-typedef enum { CLASSIFY, RAISED, JUDGE, WATCH_BEGIN, WATCH_END, CANNOT_WRITE, QUESTIONS } Question;
+typedef enum { CLASSIFY, RAISED, JUDGE, CANNOT_WRITE, QUESTIONS } Question;
 
-static const char *const question_names[] = {"classify", "raised", "judge", "watch_begin", "watch_end", "cannot_write"};
+static const char *const question_names[] = {"classify", "raised", "judge", "cannot_write"};
 
 static struct {
     PyObject *questions[QUESTIONS];
@@ -81,34 +81,33 @@ handle_error(PyObject *session)
     Py_DECREF(error);
 }
 
-/* Calls a method of the session, unseen by tracers and clear of the recursion limit. Never raises:
- * returns NULL on any failure. `format` builds the tuple of arguments. */
-static COLD PyObject *
-ask(Question question, const char *format, ...)
+/* Calls Python code of ours, unseen by tracers and clear of the recursion limit. Never raises: returns NULL
+ * on any failure. With a `method`, calls that of the session. Steals the tuple of arguments. */
+static APART PyObject *
+call_back(PyObject *function, PyObject *method, PyObject *arguments)
 {
     PyThreadState *thread = PyThreadState_Get();
-    PyObject *session = Py_XNewRef(agent.session);
-    if (!session) {
-        return NULL;
-    }
+    PyObject *session = Py_XNewRef(agent.session), *answer = NULL;
     PyThreadState_EnterTracing(thread);
     GRANT_RECURSION(thread, SPARE_RECURSION);
-    va_list values;
-    va_start(values, format);
-    PyObject *arguments = Py_VaBuildValue(format, values);
-    va_end(values);
-    PyObject *callable = arguments ? PyObject_GetAttr(session, agent.questions[question]) : NULL;
-    PyObject *answer = callable ? PyObject_Call(callable, arguments, NULL) : NULL;
-    if (!answer) {
-        handle_error(session);
+    if (session) {
+        function = !arguments ? NULL : method ? PyObject_GetAttr(session, method) : Py_NewRef(function);
+        if (!function || !(answer = PyObject_Call(function, arguments, NULL))) {
+            handle_error(session);
+        }
+        Py_XDECREF(function);
+        Py_DECREF(session);
     }
-    Py_XDECREF(callable);
+    else {
+        PyErr_Clear();
+    }
     Py_XDECREF(arguments);
-    Py_DECREF(session);
     GRANT_RECURSION(thread, -SPARE_RECURSION);
     PyThreadState_LeaveTracing(thread);
     return answer;
 }
+
+#define ask(question, ...) call_back(NULL, agent.questions[question], Py_BuildValue(__VA_ARGS__))
 
 static COLD void
 tell_trouble(void)
@@ -122,7 +121,8 @@ static bool
 function_add(PyObject *answer, uint32_t *id)
 {
     Function function;
-    if (!PyArg_ParseTuple(answer, "IIIO", &function.id, &function.component, &function.flags, &function.info)
+    if (!PyArg_ParseTuple(answer, "IIIOO", &function.id, &function.component, &function.flags, &function.info,
+                          &function.watcher)
         || function.id >> FUNCTION_BITS) {
         return false;
     }

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from types import TracebackType
 
-    from ._session import OpenRun, Session
+    from ._recorder import Link
+    from ._session import Session
 
 
 def _session() -> Session | None:
@@ -62,11 +63,13 @@ class run:
 
     def __init__(self, name: str) -> None:
         self._name = str(name)
-        self._open: list[OpenRun | None] = []
+        self._open: list[tuple[Session | None, Link | None]] = []
 
     def _begin(self) -> None:
         session = _session()
-        self._open.append(session.guarded(session.begin_block, self._name, sys._getframe(2)) if session else None)
+        self._open.append(
+            (session, session.guarded(session.begin_block, self._name, sys._getframe(2)) if session else None)
+        )
 
     def __enter__(self) -> None:
         self._begin()
@@ -74,9 +77,9 @@ class run:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        opened = self._open.pop()
-        if opened:
-            opened.session.guarded(opened.end, error)
+        session, link = self._open.pop()
+        if session and link:
+            session.guarded(session.recorder.end, link, error, 0)
 
     async def __aenter__(self) -> None:
         self._begin()

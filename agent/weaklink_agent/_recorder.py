@@ -17,12 +17,18 @@ if TYPE_CHECKING:
     class Link(Protocol):
         """A handle on a call, by which code elsewhere continues it."""
 
+        owner: Any  # the request or task that began the run
+
         @property
         def notes(self) -> dict[Any, Any]: ...
         def position(self) -> tuple[int, Function | None, int, int, int]:
             """The call's seq and function, then the run's handled exception, handler seq and next seq."""
 
-        def rename(self, name: int, /) -> None: ...
+        def enter(self) -> Link:
+            """Become the context's link."""
+
+        def __call__(self, result: object, error: BaseException | None, /) -> None:
+            """Put the context's last link back. So a link that was entered can serve as a watcher's ending."""
 
     class Recorder(Protocol):
         def open(
@@ -54,9 +60,14 @@ if TYPE_CHECKING:
             """A link under which outermost calls are no runs."""
 
         def begin(self, name: int, host: int, joins: bool, /) -> Link | None:
-            """Begin a run, in traced function `host` if not 0. With `joins`, not inside another explicit run."""
+            """Begin a run and enter its link.
 
-        def end(self, link: Link, error: BaseException | None, /) -> None: ...
+            It is in traced function `host` if not 0. With `joins`, not inside another explicit run.
+            """
+
+        def end(self, link: Link, error: BaseException | None, name: int, /) -> None:
+            """Leave the link and end its run, under a new name if that is not 0."""
+
         def callbacks(self) -> dict[str, Callable[..., object]]:
             """From 3.12: a callback for each sys.monitoring event."""
 

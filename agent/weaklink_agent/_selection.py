@@ -6,7 +6,7 @@ import os
 import sys
 
 from ._components import component_of
-from ._watchers import BOUNDARIES, find_watcher
+from ._watchers import BOUNDARIES, LENDERS, STATUS_READERS, find_watcher
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,15 +19,24 @@ if TYPE_CHECKING:
 
 ENTRY = 1  # a call of it is a run
 NO_RUN = 2  # it is never an outermost call: a module's or a class's body, or a generator expression
-IMPORT = 4  # what happens under it is importing
+MUTES = 4  # outermost calls under it are no runs: it imports, or tidies up after a request
 WATCHED = 8  # a watcher wants to know when it starts and ends
-BOUNDARY = 16  # and it begins a request or a task, so its watcher need not hear of it inside one
+BOUNDARY = 16  # it begins a request or a task, so its watcher need not hear of it inside one
+LENDS = 32  # its watcher only lends the current call to the context, which the C recorder can do alone
+SERVER_ERRORS = 64  # its watcher wants to hear only of a status of 500 or more
 
 AGENT_FOLDER = os.path.dirname(__file__) + os.sep
 _OPTIMIZED = 1  # set on the code of functions, and not of modules or class bodies
 _INLINED = ("<listcomp>", "<dictcomp>", "<setcomp>")  # from 3.12 these have no frame, so they never count
-_IMPORTING = ("_load_unlocked", "_exec", "_LoaderBasics.exec_module")
-_IMPORTING_MAIN = ("_fixup_main_from_name", "_fixup_main_from_path")  # in a multiprocessing child
+_MUTING = {
+    "_load_unlocked": "<frozen importlib",  # by the start of the file's name, or by the module
+    "_exec": "<frozen importlib",
+    "_LoaderBasics.exec_module": "<frozen importlib",
+    "_fixup_main_from_name": "multiprocessing.spawn",
+    "_fixup_main_from_path": "multiprocessing.spawn",
+    "ClosingIterator.close": "werkzeug.wsgi",
+    "HttpResponseBase.close": "django.http.response",
+}
 _INSTALLED = (f"{os.sep}site-packages{os.sep}", f"{os.sep}dist-packages{os.sep}")
 
 
@@ -56,6 +65,17 @@ def module_name(code: CodeType, namespace: dict[str, Any]) -> str:
             return "__main__"
         return spec_name or os.path.basename(code.co_filename).removesuffix(".py")
     return name
+
+
+def _flags_for(watcher: Watcher | None) -> int:
+    if watcher is None:
+        return 0
+    return (
+        WATCHED
+        | BOUNDARY * (watcher in BOUNDARIES)
+        | LENDS * (watcher in LENDERS)
+        | SERVER_ERRORS * (watcher in STATUS_READERS)
+    )
 
 
 class Selector:
@@ -88,11 +108,9 @@ class Selector:
         traced = bool(module) and self._is_traced(names, code, namespace)
         key = (module, qualname, file, code.co_firstlineno)
         watcher = find_watcher(module, code) or self._late_watchers.get(key)
-        flags = WATCHED | BOUNDARY if watcher in BOUNDARIES else WATCHED if watcher else 0
-        if (file.startswith("<frozen importlib") and qualname in _IMPORTING) or (
-            module == "multiprocessing.spawn" and qualname in _IMPORTING_MAIN
-        ):
-            flags, traced = IMPORT, False
+        flags = _flags_for(watcher)
+        if qualname in _MUTING and (module == _MUTING[qualname] or file.startswith(_MUTING[qualname])):
+            flags, traced = flags | MUTES, False
         elif not code.co_flags & _OPTIMIZED or code.co_name == "<genexpr>":
             flags |= NO_RUN if traced else 0
         elif self._is_entry(names, qualname):
@@ -115,7 +133,7 @@ class Selector:
         self._late_watchers[key] = watcher
         if function := self._functions.get(key):
             function.watcher = watcher
-            function.flags |= WATCHED
+            function.flags |= _flags_for(watcher)
 
     def _is_traced(self, names: tuple[str, ...], code: CodeType, namespace: dict[str, Any]) -> bool:
         file = code.co_filename

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from ._recorder import Link
     from ._settings import Settings
-    from ._watchers.types import Ending, Watcher
+    from ._watchers.types import Watcher
 
     Result = TypeVar("Result")
 
@@ -88,20 +88,6 @@ def start_or_say_why_not(settings: Settings, *, quietly: bool = False) -> bool:
     return bool(message)
 
 
-class OpenRun:
-    """A run that our own code began, and must end."""
-
-    def __init__(self, session: Session, link: Link) -> None:
-        self.session = session
-        self.link = link
-        self.leave = session.adopt(link)
-
-    def end(self, error: BaseException | None) -> None:
-        self.leave(None, None)
-        if self.session.is_active:
-            self.session.recorder.end(self.link, error)
-
-
 class Session:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -113,11 +99,11 @@ class Session:
         self._next_number = iter(range(1, 1 << 32)).__next__
         self._disconnect: Callable[[], None] | None = None
         self._halted = False
+        self.context_link = _link.get
+        # For the watchers:
         self.guessed_routes: set[str] = set()
-
-    @property
-    def is_active(self) -> bool:
-        return active is self
+        self.request_names: dict[tuple[str, str], int] = {}
+        self.answer_code: CodeType | None = None  # of the latest start_response or send
 
     def open(self, spool: str, attached: bool) -> None:
         settings = self.settings
@@ -159,6 +145,7 @@ class Session:
 
     def after_fork(self) -> None:
         self._numbers.clear()  # the child has a stream of its own
+        self.request_names.clear()
 
     def define(self, *fields: object) -> None:
         self.recorder.define(_format.text(*fields), True)
@@ -179,20 +166,16 @@ class Session:
 
     # Runs, for the public functions and the watchers
 
-    def adopt(self, link: Link | None) -> Ending:
-        """Make a link the context's, until the returned function is called."""
-        token = _link.set(link)
-
-        def leave(result: object, error: BaseException | None) -> None:
-            try:  # noqa: SIM105
-                _link.reset(token)
-            except (ValueError, RuntimeError):  # ended from another context, as by the garbage collector
-                pass
-
-        return leave
-
     def name(self, name: str) -> int:
         return self.number("name", name[:MAX_NAME])
+
+    def request_name(self, method: str, route: str) -> int:
+        """Like name(), but it also fills `request_names`, where a request's watchers look first."""
+        key = ("name", f"{method} {route}"[:MAX_NAME])
+        number = self.number(*key)
+        if key in self._numbers and len(self.request_names) < MAX_REMEMBERED_TEXTS:
+            self.request_names[method, route] = number
+        return number
 
     def watch(self, function: object, watcher: Watcher) -> bool:
         """Watch a function that we were handed. Returns whether it has Python code to watch."""
@@ -216,13 +199,9 @@ class Session:
             known = self.recorder.lookup(code, namespace)
         return known is not None and known.watcher is watcher
 
-    def begin(self, name: str, *, host: int = 0, joins: bool = False) -> OpenRun | None:
-        link = self.recorder.begin(self.name(name), host, joins)
-        return OpenRun(self, link) if link else None
-
-    def begin_block(self, name: str, frame: FrameType) -> OpenRun | None:
+    def begin_block(self, name: str, frame: FrameType) -> Link | None:
         function = self.recorder.lookup(frame.f_code, frame.f_globals)
-        return self.begin(name, host=function.id if function and function.component else 0)
+        return self.recorder.begin(self.name(name), function.id if function and function.component else 0, False)
 
     def fail(self, reason: str | BaseException | None, frame: FrameType) -> None:
         link = self.recorder.current()
@@ -243,15 +222,9 @@ class Session:
 
     # Called by the recorder, as are raised() and judge()
 
-    def classify(self, code: CodeType, namespace: dict[str, Any]) -> tuple[int, int, int, Function] | None:
+    def classify(self, code: CodeType, namespace: dict[str, Any]) -> tuple[int, int, int, Function, object] | None:
         function = self.selector.classify(code, namespace)
-        return (function.id, function.component, function.flags, function) if function else None
-
-    def watch_begin(self, function: Function, arguments: tuple[Any, ...]) -> Ending | None:
-        return function.watcher(self, arguments) if function.watcher else None
-
-    def watch_end(self, ending: Ending, result: object, error: BaseException | None) -> None:
-        ending(result, error)
+        return (function.id, function.component, function.flags, function, function.watcher) if function else None
 
     def cannot_write(self, code: int) -> None:
         store = self.settings.store

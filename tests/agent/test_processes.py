@@ -213,19 +213,17 @@ def test_a_store_deleted_under_the_program(project):
     assert len(messages(done)) == 1
 
 
-@pytest.mark.parametrize("part", ["selector.classify", "blame._number", "begin", "watch_begin"])
+@pytest.mark.parametrize("part", ["selector.classify", "blame._number", "name"])
 def test_an_error_in_the_agent_stops_the_recording_and_not_the_program(project, part):
     project.package(**WORK, c="def h(): 1 / 0")
     done = project.record(
         f"""
-        import asyncio
         from weaklink_agent import _session, run
         from p import a
         a.f()
         _session.active.{part} = None
         from p import c
         for _ in range(3):
-            asyncio.run(asyncio.sleep(0))
             try:
                 with run("job"): c.h()
             except ZeroDivisionError: print("caught")

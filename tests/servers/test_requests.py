@@ -224,9 +224,10 @@ def test_a_request_that_follows_in_the_last_ones_context_is_its_own_run(project)
         from p.a import app
         async def main():
             paths = ["/b", "/c"]
-            def serve(path): group.create_task(app({"type": "http", "method": "GET", "path": path}, None, send))
-            async def send(message):
-                if message["type"].endswith("body") and paths: serve(paths.pop(0))
+            def serve(path):
+                async def send(message):
+                    if message["type"].endswith("body") and paths: serve(paths.pop(0))
+                group.create_task(app({"type": "http", "method": "GET", "path": path}, None, send))
             async with asyncio.TaskGroup() as group: serve("/a")
         asyncio.run(main())
         """)
@@ -248,3 +249,18 @@ def test_a_traced_main_that_serves_requests_is_no_run(project):
     )
     project.record("from p import a; a.main()")
     assert project.runs() == [("GET /hello", "ok")]
+
+
+def test_an_error_in_a_watcher_does_not_reach_the_request(project):
+    project.package(a="def app(environ, start_response): print('served'); return []")
+    done = project.record(
+        CALL_WSGI
+        + """
+    from weaklink_agent import _session
+    from p.a import app
+    get(app, "/"); _session.active.request_names = None; get(app, "/"); get(app, "/")
+    """,
+        trouble=True,
+    )
+    assert done.stdout == "served\n" * 3 and done.stderr.count("error in the agent") == 1
+    assert (project.report().runs, project.report().lost_events) == (1, 1)

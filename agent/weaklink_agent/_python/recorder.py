@@ -40,6 +40,7 @@ class PythonRecorder:
         wary_ns: int,
     ) -> None:
         self._session = session
+        self._link_variable = link_variable
         self._spool = Spool(spool, max_bytes, segment_records, session.cannot_write)
         self._journal = Journal(session, self._spool, deadline_ns, sample)
         self._stacks = Stacks(session, self._journal, link_variable, outermost, wary_ns)
@@ -89,13 +90,13 @@ class PythonRecorder:
         self._codes.pop(id(code), None)
 
     def muted(self) -> Link:
-        return Link(self._journal.muted, 0)
+        return Link(self._link_variable, self._journal.muted, 0)
 
     def current(self) -> Link | None:
         level = self._stacks.inherited(self._stacks.top())
         if not level.call or self._journal.state_of(level.call) == ENDED or level.call is self._journal.muted:
             return None
-        return Link(level.call, level.function)
+        return Link(self._link_variable, level.call, level.function, getattr(level.link, "owner", None))
 
     def begin(self, name: int, host: int, joins: bool) -> Link | None:
         top = self._stacks.top()
@@ -104,14 +105,18 @@ class PythonRecorder:
             return None
         now = clock_ns()
         self._journal.dissolve(outer, now)
-        link = Link(self._journal.begin_run(self._functions.get(host), name, True, now), host)
+        link = Link(self._link_variable, self._journal.begin_run(self._functions.get(host), name, True, now), host)
         if host and top and top.function == host:
             charge(top, now)
             link.displaced, top.call = top.call, link.call
-        return link
+        return link.enter()
 
-    def end(self, link: Any, error: BaseException | None) -> None:
+    def end(self, link: Any, error: BaseException | None, name: int) -> None:
+        link(None, None)
+        link.owner = None
         if self.recording:
+            if name:
+                link.call.run.entry = link.call.run.entry & 0xFFFFFFFF | name << 32
             top, now = self._stacks.top(), clock_ns()
             if top and top.call is link.call and link.function:
                 charge(top, now)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import sys
 from _thread import get_ident
 
-from .._selection import BOUNDARY, ENTRY, IMPORT, NO_RUN, WATCHED
+from .._selection import BOUNDARY, ENTRY, MUTES, NO_RUN
 from .runs import ENDED, OPEN
 from .spool import clock_ns
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from contextvars import ContextVar
+    from contextvars import ContextVar, Token
     from types import FrameType
     from typing import Any
 
@@ -27,18 +27,30 @@ SUSPENDS = 0x20 | COROUTINE | 0x200
 
 
 class Link:
-    def __init__(self, call: Call, function: int) -> None:
+    def __init__(self, variable: ContextVar[Any], call: Call, function: int, owner: Any = None) -> None:
         self.call = call
         self.function = function  # the caller's function for calls made under this link
         self.displaced: Call | None = None  # what the frame that hosts a run block was part of before it
+        self.owner = owner
         self.notes = call.run.notes
+        self._variable = variable
+        self._token: Token[Any] | None = None
+
+    def enter(self) -> Link:
+        self._token = self._variable.set(self)
+        return self
+
+    def __call__(self, result: object, error: BaseException | None) -> None:
+        token, self._token = self._token, None
+        try:
+            if token:
+                self._variable.reset(token)
+        except ValueError:  # left from another context, as by the garbage collector
+            pass
 
     def position(self) -> tuple[int, Function | None, int, int, int]:
         call, run = self.call, self.call.run
         return call.seq, call.function if call.seq else None, run.handled, run.handler_seq, run.last_seq + 1
-
-    def rename(self, name: int) -> None:
-        self.call.run.entry = self.call.run.entry & 0xFFFFFFFF | name << 32
 
 
 class Level:
@@ -93,12 +105,8 @@ class Stacks:
                 saved.own.suspended_at = 0
             self._push(saved, clock_ns())
             return
-        if (
-            function.flags & WATCHED
-            and arrival == STARTED
-            and not (function.flags & BOUNDARY and self._is_in_explicit_run())
-        ):
-            watcher = self._session.watch_begin(function, _arguments_of(frame))
+        if function.watcher and arrival == STARTED and not (function.flags & BOUNDARY and self._is_in_explicit_run()):
+            watcher = function.watcher(self._session, _arguments_of(frame))
         if arrival == THROWN and not watcher:
             return  # being closed or cancelled is no new call
 
@@ -110,7 +118,7 @@ class Stacks:
             journal.dissolve(parent, now)
             level.own = journal.begin_run(function, 0, True, now)
         elif not function.component:
-            level.call = journal.muted if function.flags & IMPORT and state != OPEN else parent
+            level.call = journal.muted if function.flags & MUTES and state != OPEN else parent
         elif parent and state == OPEN:
             if parent.component != function.component:
                 level.own = journal.begin_call(parent.run, function, parent.seq, level.function, now)
@@ -140,7 +148,7 @@ class Stacks:
         if level and level.own:
             self._journal.end_call(level.own, error, now)
         if level and level.watcher:
-            self._session.watch_end(level.watcher, result, error)
+            level.watcher(result, error)
 
     def clear(self) -> None:
         """A generator left at a yield was dropped by its consumer, and is over. A waiting coroutine is not."""
@@ -154,7 +162,7 @@ class Stacks:
         if level.own:
             self._journal.end_call(level.own, None, level.own.suspended_at)
         if level.watcher:
-            self._session.watch_end(level.watcher, None, None)
+            level.watcher(None, None)
 
     def _is_in_explicit_run(self) -> bool:
         top = self.top()

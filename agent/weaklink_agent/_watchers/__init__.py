@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _BY_NAME = {**handoffs.WATCHERS, **frameworks.WATCHERS, **queues.WATCHERS}
 BOUNDARIES = (http.wsgi_application, http.asgi_application, frameworks.django_test_request, queues.celery_task)
+LENDERS = (handoffs.lend_call,)
+STATUS_READERS = (http.read_status,)
 
 
 def find_watcher(module: str, code: CodeType) -> Watcher | None:

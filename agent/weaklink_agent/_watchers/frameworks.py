@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from . import request as requests
+from .request import NO_ROUTE, Request, current
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,52 +14,53 @@ if TYPE_CHECKING:
 
 def _handling(session: Session, arguments: Arguments) -> None:
     """The framework is about to turn an exception into an answer."""
-    if request := requests.current(session):
+    if request := current(session):
         request.suspect_error(next((value for value in arguments if isinstance(value, BaseException)), None))
 
 
 def _starlette_not_found(session: Session, arguments: Arguments) -> None:
-    if request := requests.current(session):
-        request.route = requests.NO_ROUTE
+    if request := current(session):
+        request.route = NO_ROUTE
 
 
-def _werkzeug_match(session: Session, arguments: Arguments) -> Ending | None:
-    request = requests.current(session)
-    if request is None or request.route:
-        return None
-    mount = getattr(arguments[0], "script_name", "")
+def _flask_handling(session: Session, arguments: Arguments) -> None:
+    if request := current(session):
+        _read_flask_route(request, request.handle)
+    _handling(session, arguments)
 
-    def matched(result: Any, error: BaseException | None) -> None:
-        rule = getattr(result[0], "rule", None) if isinstance(result, tuple) and result else None
-        request.route = requests.NO_ROUTE if error is not None else rule and f"{mount.rstrip('/')}{rule}"
 
-    return matched
+def _read_flask_route(request: Request, environ: Any) -> None:
+    rule: Any = getattr(environ.get("werkzeug.request"), "url_rule", False) if isinstance(environ, dict) else False
+    if rule is not False:
+        mount = "" if request.prefix else environ.get("SCRIPT_NAME", "")
+        request.route = NO_ROUTE if rule is None else mount + rule.rule
 
 
 def _werkzeug_response(session: Session, arguments: Arguments) -> None:
-    if request := requests.current(session):
+    if request := current(session):
+        _read_flask_route(request, arguments[1])
         response = arguments[0]
-        request.status = response.status_code  # for servers whose start_response is compiled
+        request.status = status = response.status_code  # for servers whose start_response is compiled
         # An error page comes wrapped as a stream, but with its length known.
-        request.buffered = response.is_sequence or (request.status >= 300 and "Content-Length" in response.headers)
+        request.buffered = type(response.response) is list or (status >= 300 and "Content-Length" in response.headers)
 
 
 def _django_resolve(session: Session, arguments: Arguments) -> Ending | None:
-    request = requests.current(session)
+    request = current(session)
     if request is None:
         return None
 
     def resolved(match: Any, error: BaseException | None) -> None:
         route = getattr(match, "route", None)
-        request.route = requests.NO_ROUTE if route is None else "/" + str(route).removeprefix("^").removesuffix("$")
+        request.route = NO_ROUTE if route is None else "/" + str(route).removeprefix("^").removesuffix("$")
 
     return resolved
 
 
 def django_test_request(session: Session, arguments: Arguments) -> Ending | None:
     """Django's test client takes a request to the application without WSGI."""
-    request = requests.begin(session, arguments[1].get("REQUEST_METHOD"), arguments[1].get("PATH_INFO"), joins=True)
-    if request is None:
+    request = Request(session, arguments[1].get("REQUEST_METHOD"), arguments[1].get("PATH_INFO"), None)
+    if request.link is None:
         return None
 
     def returned(response: Any, error: BaseException | None) -> None:
@@ -80,21 +81,20 @@ def _as_included(route: Any, scope: Any) -> Any:
 
 
 def _starlette_route(session: Session, arguments: Arguments) -> None:
-    if request := requests.current(session):
+    if request := current(session):
         request.route = getattr(_as_included(*arguments[:2]), "path_format", None)
 
 
 def _starlette_mount(session: Session, arguments: Arguments) -> None:
-    if request := requests.current(session):
+    if request := current(session):
         request.prefix += getattr(_as_included(*arguments[:2]), "path", "")
         request.route = None
 
 
 WATCHERS: Watchers = {
-    ("werkzeug.routing.map", "MapAdapter.match"): _werkzeug_match,
     ("werkzeug.wrappers.response", "Response.__call__"): _werkzeug_response,
-    ("flask.app", "Flask.handle_user_exception"): _handling,
-    ("flask.app", "Flask.handle_exception"): _handling,
+    ("flask.app", "Flask.handle_user_exception"): _flask_handling,
+    ("flask.app", "Flask.handle_exception"): _flask_handling,
     ("django.core.handlers.base", "BaseHandler.resolve_request"): _django_resolve,
     ("django.core.handlers.exception", "response_for_exception"): _handling,
     ("django.test.client", "ClientHandler.__call__"): django_test_request,

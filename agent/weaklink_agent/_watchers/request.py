@@ -1,51 +1,52 @@
-"""One HTTP request in progress: its run, its name and its verdict."""
+"""One HTTP request in progress: its run, its name and its verdict.
+
+This runs for every request, so it makes few calls and few objects.
+"""
 
 from __future__ import annotations
 
 import sys
-from _contextvars import ContextVar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from .._blame import Escape
-    from .._session import OpenRun, Session
+    from .._recorder import Link
+    from .._session import Session
 
 NO_ROUTE = "(no route)"
 MAX_GUESSED_ROUTES = 500
-_METHODS = frozenset(
-    ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE", "QUERY", "WEBSOCKET")
-)
-
-_current: ContextVar[Request | None] = ContextVar("weaklink_request", default=None)
+_UNFINISHED = "(unfinished)"
+_METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE", "QUERY", "WEBSOCKET"}
 
 
 def current(session: Session) -> Request | None:
-    request = _current.get()
-    return request if request and request.run and request.run.session is session else None
-
-
-def begin(session: Session, method: object, path: object, *, joins: bool) -> Request | None:
-    known_method = method if type(method) is str and method in _METHODS else "OTHER"
-    run = session.begin(f"{known_method} (unfinished)", joins=joins)
-    return Request(run, known_method, path if type(path) is str else "/") if run else None
+    link = session.context_link()
+    request = link.owner if link else None
+    return request if type(request) is Request and request.link and request.session is session else None
 
 
 class Request:
-    status = 0
+    status = 0  # known for sure only if it is 500 or more
     prefix = ""  # of the mount points passed on the way
     route: str | None = None  # None while no framework has had a say
     suspect: Escape | None = None  # the exception that a 5xx answer would be due to
     buffered = False  # the whole body is ready when the WSGI application returns
-    answered = False  # the application has returned, or sent its last message
     body = 0  # the address of a WSGI body that is being streamed
     awaits_generator = False  # that body is a generator, which has yet to start
 
-    def __init__(self, run: OpenRun, method: str, path: str) -> None:
-        self.run: OpenRun | None = run
-        self._method = method
+    def __init__(self, session: Session, method: object, path: object, handle: Any, joins: bool = True) -> None:
+        """Begin the run. `link` stays None if the request is part of another run."""
+        self.session = session
+        self.handle = handle  # the WSGI environ, or the ASGI send
+        self._method = method if type(method) is str and method in _METHODS else "OTHER"
         self._path = path
         self._outer_error = id(sys.exception())
-        self._token = _current.set(self)
+        name = session.request_names.get((self._method, _UNFINISHED)) or session.request_name(self._method, _UNFINISHED)
+        self.link: Link | None = session.recorder.begin(name, 0, joins)
+        if self.link:
+            self.link.owner = self
 
     def error_in_hand(self) -> BaseException | None:
         """The exception being handled here, unless that was so before the request."""
@@ -53,35 +54,22 @@ class Request:
         return None if id(error) == self._outer_error else error
 
     def suspect_error(self, error: object) -> None:
-        if self.run and isinstance(error, BaseException):
-            session = self.run.session
-            self.suspect = session.blame.failure_from(session.recorder.current() or self.run.link, error)
-
-    def answer(self, status: int) -> None:
-        self.status = status
-        if status >= 500 and not self.suspect:
-            self.suspect_error(self.error_in_hand())
+        if self.link and isinstance(error, BaseException):
+            self.suspect = self.session.blame.failure_from(self.session.recorder.current() or self.link, error)
 
     def finish(self, result: object, error: BaseException | None) -> None:
-        run, self.run = self.run, None
-        if run is None:
+        link, session, route = self.link, self.session, self.route
+        if link is None:
             return
-        try:  # noqa: SIM105
-            _current.reset(self._token)
-        except ValueError:  # finished from another context
-            pass
-        session = run.session
-        if session.is_active:
-            if self.route == NO_ROUTE:
-                route = NO_ROUTE
-            elif self.route or self.prefix:
-                route = self.prefix + (self.route or "/{path}")
-            else:
-                route = _guess_route(self._path, session.guessed_routes)
-            run.link.rename(session.name(f"{self._method} {route}"))
-            if self.status >= 500:
-                session.blame.answered_badly(run.link, f"HTTP {self.status}", error, self.suspect)
-        run.end(error)
+        self.link = self.handle = None
+        if self.prefix and route != NO_ROUTE:
+            route = self.prefix + (route or "/{path}")
+        elif not route:
+            route = _guess_route(self._path if type(self._path) is str else "/", session.guessed_routes)
+        name = session.request_names.get((self._method, route)) or session.request_name(self._method, route)
+        if self.status >= 500:
+            session.blame.answered_badly(link, f"HTTP {self.status}", error, self.suspect)
+        session.recorder.end(link, error, name)
 
 
 def _guess_route(path: str, known: set[str]) -> str:

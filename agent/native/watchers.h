@@ -1,0 +1,115 @@
+/* Tells watchers (_watchers/) of the frames that they watch. Python code runs cold between requests, at
+ * microseconds a call, so the flags let us skip or stand in for the commonest ones. */
+
+static PyObject *
+frame_local(_PyInterpreterFrame *frame, Py_ssize_t at)
+{
+    PyObject *value = FRAME_LOCAL(frame, at);
+    value = value && PyCell_Check(value) ? PyCell_GET(value) : value;
+    return value ? value : Py_None;
+}
+
+static inline bool
+is_in_explicit_run(const Level *top)
+{
+    return top && state_of(top->call) == OPEN && top->call->run->explicit;
+}
+
+/* Just after an attach, a call can look outermost only because its request began before we were there. */
+static COLD bool
+is_in_unseen_request(PyThreadState *thread, _PyInterpreterFrame *arriving)
+{
+    if (clock_ns() > agent.wary_until) {
+        agent.wary_until = 0;
+    }
+    if (!agent.wary_until || state_of(level_inherited(thread, strand_top(thread)).call) != ENDED) {
+        return false;
+    }
+    for (_PyInterpreterFrame *frame = RUNNING_FRAME(thread); frame && agent.recording; frame = frame->previous) {
+        uint32_t id = frame != arriving && !_PyFrame_IsIncomplete(frame) ? function_of(FRAME_CODE(frame), frame->f_globals) : 0;
+        if (id && id != UNKNOWN && agent.functions[id].flags & BOUNDARY) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A new link, or None outside any run. */
+static PyObject *
+link_to_current_call(PyThreadState *thread)
+{
+    Link *link = link_new();
+    if (!link || !agent.recording) {
+        return link_discard(link);
+    }
+    Level level = level_inherited(thread, strand_top(thread));
+    if (state_of(level.call) == ENDED || level.call == stacks.muted) {
+        return link_discard(link);
+    }
+    Link *context = link_current(thread);
+    link->call = call_hold(level.call);
+    link->function = level.function;
+    link->owner = context ? Py_XNewRef(context->owner) : NULL;
+    return (PyObject *)link;
+}
+
+/* Whether this may be a WSGI status line, or an ASGI message, with a status of 500 or more. */
+static bool
+may_be_server_error(PyObject *value)
+{
+    if (PyUnicode_Check(value)) {
+        return PyUnicode_GET_LENGTH(value) && PyUnicode_READ_CHAR(value, 0) >= '5';
+    }
+    Py_ssize_t at = 0;
+    PyObject *key, *item;
+    while (PyDict_Check(value) && PyDict_Next(value, &at, &key, &item)) {
+        int overflow;
+        if (PyLong_Check(item) && PyLong_AsLongAndOverflow(item, &overflow) >= 500) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns what is to be called when the frame ends, or NULL. */
+static APART PyObject *
+watcher_begin(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, Function function)
+{
+    PyObject *ending = NULL;
+    if (function.flags & BOUNDARY && is_in_explicit_run(strand_top(thread))) {
+        return NULL;
+    }
+    if (function.flags & LENDS) {
+        PyObject *link = link_to_current_call(thread);
+        ending = link && link != Py_None ? link_enter(link, NULL) : NULL;
+        Py_XDECREF(link);
+        PyErr_Clear();
+        return ending;
+    }
+    PyObject *rest = code->co_flags & CO_VARARGS ? frame_local(frame, code->co_argcount + code->co_kwonlyargcount) : NULL;
+    Py_ssize_t named = code->co_argcount, count = named + (rest && PyTuple_Check(rest) ? PyTuple_GET_SIZE(rest) : 0);
+    PyObject *session = Py_XNewRef(agent.session), *watcher = Py_NewRef(function.watcher), *arguments = PyTuple_New(count);
+    bool wanted = !(function.flags & SERVER_ERRORS);
+    for (Py_ssize_t at = 0; arguments && at < count; at++) {
+        PyObject *value = at < named ? frame_local(frame, at) : PyTuple_GET_ITEM(rest, at - named);
+        wanted = wanted || may_be_server_error(value);
+        PyTuple_SET_ITEM(arguments, at, Py_NewRef(value));
+    }
+    if (wanted && arguments && session) {
+        ending = call_back(watcher, NULL, PyTuple_Pack(2, session, arguments));
+    }
+    PyErr_Clear();
+    Py_XDECREF(arguments);
+    Py_XDECREF(session);
+    Py_DECREF(watcher);
+    if (ending == Py_None) {
+        Py_CLEAR(ending);
+    }
+    return ending;
+}
+
+static APART void
+watcher_end(PyObject *ending, PyObject *result, PyObject *exception)
+{
+    Py_XDECREF(call_back(ending, NULL, PyTuple_Pack(2, result ? result : Py_None, exception ? exception : Py_None)));
+}
