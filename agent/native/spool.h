@@ -6,7 +6,8 @@
  * code or releases the GIL, so a write is atomic. */
 
 #define FORMAT_VERSION 1
-#define RING_RECORDS 2048
+#define RING_RECORDS 8192
+#define FIRST_RECORDS 512 /* the tail starts short, since each process that ends abruptly leaves one behind */
 #define TEXT_BYTES 40
 #define RETRY_NS 1000000000u
 #define SPOOL_FULL (-1)
@@ -26,8 +27,8 @@ typedef struct {
 
 typedef struct {
     Header header;
-    Record ring[RING_RECORDS];
     Record latest_begin;
+    Record ring[RING_RECORDS];
 } Tail;
 
 static struct {
@@ -141,6 +142,30 @@ tail_release(void)
     spool.written = spool.flushed = spool.limit = spool.retry_at = spool.latest_run = 0;
 }
 
+/* Space is claimed before it is written through the mapping, or a full disk would be a SIGBUS. */
+static int
+tail_claim(int fd, size_t from, size_t records)
+{
+    static char blank[sizeof(Tail)];
+    size_t size = offsetof(Tail, ring) + records * sizeof(Record) - from;
+    ssize_t count = pwrite(fd, blank, size, (off_t)from);
+    return count < 0 ? errno : (size_t)count < size ? ENOSPC : 0;
+}
+
+static int
+tail_extend(void)
+{
+    char path[PATH_MAX];
+    tail_path(path);
+    int fd = open(path, O_WRONLY | O_CLOEXEC);
+    if (fd < 0) {
+        return errno;
+    }
+    int error = tail_claim(fd, offsetof(Tail, ring[FIRST_RECORDS]), RING_RECORDS);
+    close(fd);
+    return error;
+}
+
 static int
 tail_create(void)
 {
@@ -153,15 +178,8 @@ tail_create(void)
     if (fd < 0) {
         return errno;
     }
-    /* The lock tells readers that we are alive; the mapping keeps it once the descriptor is closed.
-     * The space is claimed first, or a full disk would be a SIGBUS. */
-    int error = flock(fd, LOCK_EX | LOCK_NB) ? errno : 0;
-#ifdef __APPLE__
-    static const Tail blank;
-    error = error ? error : write(fd, &blank, sizeof blank) == sizeof blank ? 0 : ENOSPC;
-#else
-    error = error ? error : posix_fallocate(fd, 0, sizeof(Tail));
-#endif
+    /* The lock tells readers that we are alive; the mapping keeps it once the descriptor is closed. */
+    int error = flock(fd, LOCK_EX | LOCK_NB) ? errno : tail_claim(fd, 0, FIRST_RECORDS);
     if (!error) {
         void *mapping = mmap(NULL, sizeof(Tail), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
         if (mapping == MAP_FAILED) {
@@ -189,6 +207,9 @@ spool_advance(bool *new_segment)
     if (!spool.tail) {
         *new_segment = true;
         return spool_is_full() ? SPOOL_FULL : tail_create();
+    }
+    if (spool.written == FIRST_RECORDS) {
+        return tail_extend();
     }
     int error = ring_flush();
     Header header = spool.tail->header;
@@ -230,7 +251,7 @@ spool_make_room(void)
             return false;
         }
         spool.retry_at = 0;
-        spool.limit = spool.written + RING_RECORDS;
+        spool.limit = spool.flushed + (spool.written ? RING_RECORDS : FIRST_RECORDS);
         if (repeat_names) {
             spool_text(spool.names, spool.names_size);
         }

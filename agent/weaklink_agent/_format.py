@@ -3,8 +3,8 @@
 A process writes one numbered stream of fixed-size records, under a random token:
 
     TOKEN-FIRST.segment   a header, then the records from number FIRST on
-    TOKEN.tail            a header, a ring of the latest records (n is in slot n % RING_RECORDS), and the
-                          latest run's BEGIN, numbered 0, which joins the stream only if runs overlap
+    TOKEN.tail            a header; the latest run's BEGIN, numbered 0, which joins the stream only if runs
+                          overlap; then a ring of the latest records, with n in slot n % RING_RECORDS
 
 The tail is a shared mapping, so it outlives a kill. The process holds a lock on it while it lives, and
 removes it at a clean stop. A header's `written` is the number of the next record: always current in a
@@ -44,7 +44,7 @@ VERSION = 1
 HEADER = "<8sIIQQQQ"  # magic, version, pid, token, first, written, lost
 RECORD_BYTES = 48  # a header has the same size
 TEXT_BYTES = 40
-RING_RECORDS = 2048
+RING_RECORDS = 8192
 
 TEXT, BEGIN, CALL, RAISE, ESCAPE, END = range(1, 7)
 SUCCEEDED, FAILED, DISSOLVED = range(3)

@@ -61,9 +61,9 @@ def test_a_daemon_that_closes_every_descriptor(project):
         from p import a
         a.f(); os.closerange(3, 1000)
         files = [open(f"own{n}", "w") for n in range(5)]
-        for _ in range(3000): a.f()
+        for _ in range(9000): a.f()
         """)
-    assert project.report().runs == 3001
+    assert project.report().runs == 9001
     assert all(path.stat().st_size == 0 for path in project.path.glob("own*"))
 
 
@@ -84,13 +84,13 @@ def test_every_finished_run_survives(project, ending, status):
         import ctypes, os, resource, signal
         from p import a
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        for _ in range(1500): a.f()
+        for _ in range(5000): a.f()
         a.f(lambda: {ending})
         """,
         status=status,
     )
     report = project.report()
-    assert (report.runs, report.incomplete_runs, report.lost_events) == (1500, 1, 0)
+    assert (report.runs, report.incomplete_runs, report.lost_events) == (5000, 1, 0)
     assert not any("segment" in warning for warning in report.warnings)
     assert not list(project.store.glob("spool/*"))
 
@@ -168,7 +168,7 @@ def test_a_full_disk_pauses_the_recording_with_one_message_and_a_count(project):
         """
         import resource
         from p import a
-        resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
         for _ in range(10_000): a.f()
         print("done")
         """,
@@ -176,7 +176,7 @@ def test_a_full_disk_pauses_the_recording_with_one_message_and_a_count(project):
     )
     assert done.stdout == "done\n" and len(messages(done)) == 1 and "recording paused" in done.stderr
     report = project.report()
-    assert 2000 < report.runs < 4000 and report.lost_events == pytest.approx(2 * (10_000 - report.runs), abs=10)
+    assert 5000 < report.runs < 9000 and report.lost_events == pytest.approx(2 * (10_000 - report.runs), abs=10)
     assert not (project.store / "spool/damaged").exists()
 
 

@@ -64,11 +64,11 @@ def test_the_store_is_private_and_ignored_by_git(spooled):
 def test_a_run_that_spans_segments_and_transactions(project, monkeypatch):
     monkeypatch.setattr(loader, "RECORDS_PER_TRANSACTION", 1)
     project.package(
-        a="from . import b\ndef f():\n    for _ in range(12_000): b.g()\n    b.h()", b="def g(): pass\ndef h(): 1 / 0"
+        a="from . import b\ndef f():\n    for _ in range(30_000): b.g()\n    b.h()", b="def g(): pass\ndef h(): 1 / 0"
     )
-    project.record("from p import a; a.f()", "--max-spool", "1MB", status=1)
+    project.record("from p import a; a.f()", "--max-spool", "3MB", status=1)
     assert len(list(project.store.glob("spool/*"))) > 3
-    assert totals(project) == (1, 12_002, 1)
+    assert totals(project) == (1, 30_002, 1)
     assert project.failures() == [("p.b", "ZeroDivisionError")]
 
 
@@ -76,7 +76,7 @@ def test_a_live_process_is_loaded_as_it_goes(project):
     project.package(
         a="from . import b\ndef f(n):\n    for _ in range(n): b.g()\n    print(flush=True); input()", b="def g(): pass"
     )
-    project.write("app.py", "from p import a\nfor n in (0, 3000, 5): a.f(n)")
+    project.write("app.py", "from p import a\nfor n in (0, 9000, 5): a.f(n)")
     with project.spawn(
         sys.executable,
         "-m",
@@ -95,7 +95,7 @@ def test_a_live_process_is_loaded_as_it_goes(project):
                 report = project.report()
                 assert (report.runs, report.incomplete_runs) == (finished, 1)
             print(file=process.stdin, flush=True)
-    assert totals(project) == (3, 3008, 0)
+    assert totals(project) == (3, 9008, 0)
     assert project.report().incomplete_runs == 0
     assert not list(project.store.glob("spool/*"))
 

@@ -78,7 +78,7 @@ class Spool:
             self._token + number * NUMBER_FACTOR + head * _F0 + ab * _F1 + cd * _F2 + x * _F3 + y * _F4 + z * _F5
         ) & _MASK
         head |= ((total ^ total >> 32) * NUMBER_FACTOR & _MASK) >> 44 << 4
-        _RECORD.pack_into(self._tail, (1 + slot) * RECORD_BYTES, head, ab, cd, x, y, z)
+        _RECORD.pack_into(self._tail, (2 + slot) * RECORD_BYTES, head, ab, cd, x, y, z)
 
     def begin(self, run: int, entry: int, start: int) -> None:
         """A BEGIN waits in the tail, and joins the stream only if another run begins before it is forgotten."""
@@ -86,12 +86,12 @@ class Spool:
             if self._latest_begin:
                 self.write(*self._latest_begin)
             self._latest_begin = (BEGIN | run << 24, entry, 0, start, 0, 0)
-            self._store(RING_RECORDS, 0, *self._latest_begin)
+            self._store(-1, 0, *self._latest_begin)
 
     def forget_begin(self, run: int) -> None:
         if self._tail and self._latest_begin and self._latest_begin[0] >> 24 == run:
             self._latest_begin = None
-            self._tail[-RECORD_BYTES:] = bytes(RECORD_BYTES)
+            self._tail[RECORD_BYTES : 2 * RECORD_BYTES] = bytes(RECORD_BYTES)
 
     def text(self, text: bytes | bytearray) -> bool:
         if self._written == self._limit and not self._make_room():
@@ -188,7 +188,7 @@ class Spool:
 
     def _flush(self) -> None:
         if self._tail and self._written > self._flushed:
-            records = self._tail[RECORD_BYTES : (1 + self._written - self._flushed) * RECORD_BYTES]
+            records = self._tail[2 * RECORD_BYTES : (2 + self._written - self._flushed) * RECORD_BYTES]
             self._write_segment(self._first, records, (1 + self._flushed - self._first) * RECORD_BYTES)
             self._flushed = self._written
 

@@ -37,7 +37,7 @@ class Header(NamedTuple):
 class Tail:
     path: Path
     header: Header | None  # None if the file is not a tail at all
-    ring: NDArray[np.void]  # and after it, the latest BEGIN
+    ring: NDArray[np.void]  # the latest BEGIN, then the ring
     alive: bool
 
 
@@ -109,9 +109,9 @@ def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segme
     latest_begin = records[:0]
     if end is None and tail and tail.header and tail.header.first == first:
         end, have = tail.header.written, first + len(records)
-        latest_begin = tail.ring[-1:][_checked_kinds(tail.ring[-1:], token, 0) == fmt.BEGIN]
+        latest_begin = tail.ring[:1][_checked_kinds(tail.ring[:1], token, 0) == fmt.BEGIN]
         if 0 < end - have <= fmt.RING_RECORDS:
-            records = np.concatenate([records, tail.ring[np.arange(have, end) % fmt.RING_RECORDS]])
+            records = np.concatenate([records, tail.ring[1 + np.arange(have, end) % fmt.RING_RECORDS]])
     kinds = _checked_kinds(records, token, first)
     missing = max(end - first - len(records), 0) if end is not None else 0 if tail and not len(records) else -1
     if not final:  # what fails its check may just be on its way
