@@ -18,6 +18,7 @@ from pathlib import Path
 import traffic
 import weaklink
 
+CORES = sorted(os.sched_getaffinity(0))
 BIN = Path(sys.executable).parent
 SERVERS = {"Flask on gunicorn": "gunicorn service.on_flask:app", "FastAPI on uvicorn": "uvicorn service.on_fastapi:app"}
 RECORD = [BIN / "weaklink", "run", "-i", "service"]
@@ -29,7 +30,7 @@ TOOLS = {
     "OpenTelemetry": [BIN / "opentelemetry-instrument"],
 }
 NO_EXPORT = {f"OTEL_{signal}_EXPORTER": "none" for signal in ("TRACES", "METRICS", "LOGS")}
-BURST = [("items", "GET", f"/api/items/{50 * (number % 19) + number % 49 + 1}") for number in range(200)]
+BURST = [("items", "GET", f"/api/items/{50 * (number % 19) + number % 49 + 1}") for number in range(60)]
 
 
 def rates(server: str, bursts: int) -> dict[str, list[float]]:
@@ -37,14 +38,16 @@ def rates(server: str, bursts: int) -> dict[str, list[float]]:
         ports = {}
         for tool, before in TOOLS.items():
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            os.sched_setaffinity(0, CORES[:1])  # the worker inherits this core, and the client takes another
             process, ports[tool] = stack.enter_context(traffic.serving(server, before, folder, os.environ | NO_EXPORT))
+            os.sched_setaffinity(0, CORES[-1:])
             traffic.send(ports[tool], BURST)
             if "detach" in tool:
                 worker = traffic.worker_of(process)
                 with traffic.in_the_background(ports[tool], BURST):
                     weaklink.attach(worker, include="service", store=folder / "store")
                     weaklink.detach(worker)
-            traffic.send(ports[tool], BURST * 10)
+            traffic.send(ports[tool], BURST * 15)
         measured = {tool: [] for tool in TOOLS}
         for turn in range(bursts):
             for tool in list(TOOLS)[:: 1 if turn % 2 else -1]:
@@ -56,7 +59,7 @@ def rates(server: str, bursts: int) -> dict[str, list[float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--starts", type=int, default=3, help="how often to start the workers anew")
+    parser.add_argument("--starts", type=int, default=5, help="how often to start the workers anew")
     parser.add_argument("--bursts", type=int, default=30)
     options = parser.parse_args()
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")

@@ -99,6 +99,7 @@ module_open(PyObject *Py_UNUSED(module), PyObject *arguments)
     if (!(spool.folder = strdup(folder))) {
         return PyErr_NoMemory();
     }
+    functions_clear(); /* not at the close, when another thread may be in the middle of an event */
     spool.max_bytes = max_bytes;
     spool.segment_records = segment_records;
     stacks.muted = muted_call();
@@ -121,15 +122,7 @@ module_close(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
     stacks_clear();
     runs.generation++;
     spool_close();
-    Function *functions = agent.functions;
-    size_t count = agent.function_capacity;
-    agent.functions = NULL;
-    agent.function_capacity = 0;
     Py_CLEAR(agent.session);
-    while (count) {
-        Py_XDECREF(functions[--count].info);
-    }
-    free(functions);
     Py_RETURN_NONE;
 }
 

@@ -60,6 +60,11 @@ take_error(void)
 static COLD void
 handle_error(PyObject *session)
 {
+    spool_count_lost();
+    if (PyErr_ExceptionMatches(PyExc_RecursionError)) { /* out of stack: it costs just this event */
+        PyErr_Clear();
+        return;
+    }
     PyObject *error = take_error();
     PyObject *ours = PyErr_GivenExceptionMatches(error, PyExc_Exception)
                          ? PyObject_CallMethod(session, "is_own_error", "O", error)
@@ -67,7 +72,6 @@ handle_error(PyObject *session)
     if (!ours) {
         Py_SETREF(error, take_error());
     }
-    spool_count_lost();
     if (ours == Py_True || (!ours && PyErr_GivenExceptionMatches(error, PyExc_MemoryError))) {
         agent.recording = false;
     }
@@ -142,6 +146,17 @@ function_add(PyObject *answer, uint32_t *id)
     agent.functions[function.id] = function; /* its flags change when it gains a watcher */
     *id = function.id;
     return true;
+}
+
+static void
+functions_clear(void)
+{
+    for (size_t id = 0; id < agent.function_capacity; id++) {
+        Py_XDECREF(agent.functions[id].info);
+    }
+    free(agent.functions);
+    agent.functions = NULL;
+    agent.function_capacity = 0;
 }
 
 #define UNKNOWN UINT32_MAX

@@ -83,7 +83,7 @@ def test_a_duration_ends_by_itself_or_by_an_interrupt(folder):
             assert "Recording" in command.stderr.readline()
             command.terminate()
             assert command.wait(60) == 0
-        assert not process.examine(running.pid).has_agent
+        assert not process.examine(running.pid).recording
     assert set(folder.calls()) == {"c.work"}
 
 

@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from .types import Arguments, Ending, Watcher
 
 _GENERATOR, _COROUTINE = 0x20, 0x80
+_SHORT_NAMES = [["env", name] for name in ("start", "respond", "sr")]
 _CLIENT_GONE = (ConnectionError, TimeoutError)
 
 
 def watcher_by_signature(code: CodeType) -> Watcher | None:
     names = [name.strip("_") for name in code.co_varnames[: code.co_argcount] if name not in ("self", "cls")]
-    if len(names) >= 2 and (names[-1] == "start_response" or names[:-1] in (["environ"], ["env"])):
+    if len(names) >= 2 and (names[-1].startswith("start_resp") or names[:-1] == ["environ"] or names in _SHORT_NAMES):
         return wsgi_application
     if len(names) >= 3 and code.co_flags & _COROUTINE and (names[-3] == "scope" or names[-2:] == ["receive", "send"]):
         return asgi_application

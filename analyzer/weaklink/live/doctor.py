@@ -115,9 +115,9 @@ def _attach_check() -> Check:
 def _process_check(pid: int) -> Check:
     try:
         process = examine(pid)
-        if not process.has_agent:
+        if not process.recording:
             require_our_python(process)
     except WeaklinkError as error:
         return Check("process", False, str(error))
-    state = "is being recorded" if process.has_agent else "is not being recorded"
+    state = "is being recorded" if process.recording else "is not being recorded"
     return Check("process", True, f"Process {pid} runs Python {process.python} in {process.folder}, and {state}.")

@@ -20,7 +20,8 @@ class Process:
     python: str
     owner: tuple[int, int]
     folder: str
-    has_agent: bool
+    recording: bool
+    has_agent: bool  # also true after a detach, and of a forked child that has yet to record anything
 
     def path_of(self, inner: str) -> Path:
         """Where we find a path as the process sees it, since it may have a /tmp or a root of its own."""
@@ -75,7 +76,8 @@ def examine(pid: int) -> Process:
             f"If it is a shell or a supervisor, give its child's id: pgrep -aP {pid}"
         )
     owner = int(status["Uid"].split()[1]), int(status["Gid"].split()[1])
-    return Process(pid, ".".join(found.groups()), owner, folder, bool(re.search(r"/spool/[0-9a-f]{16}\.tail", maps)))
+    recording = bool(re.search(r"/spool/[0-9a-f]{16}\.tail", maps))
+    return Process(pid, ".".join(found.groups()), owner, folder, recording, recording or "weaklink_agent/" in maps)
 
 
 def require_our_python(process: Process) -> None:
