@@ -80,7 +80,7 @@ def _iterate(apply: Callable[[Floats], Floats], b: Floats, tolerance: float) -> 
     # BiCGSTAB breaks down at once on a right-hand side with one entry, unless it starts from elsewhere.
     guess = np.random.default_rng(0).random(len(b)) / len(b)
     operator = linalg.LinearOperator((len(b), len(b)), apply, dtype=float)
-    return np.asarray(linalg.bicgstab(operator, b / scale, guess, rtol=tolerance, maxiter=300)[0] * scale)
+    return np.asarray(linalg.bicgstab(operator, b / scale, x0=guess, rtol=tolerance, maxiter=300)[0] * scale)
 
 
 def _factorise(moves: sparse.csr_array) -> linalg.SuperLU | None:
