@@ -1,6 +1,7 @@
 """What recording costs, beside cProfile and viztracer: python benchmarks/overhead.py
 
 Each figure is the best of several fresh processes, taken in turns so that all tools meet the same noise.
+The Python recorder is so slow that it gets one.
 weaklink's times include writing the spool and closing it. viztracer's include no writing: it keeps a ring
 in memory, and we never ask it to save.
 """
@@ -33,7 +34,7 @@ def measure(tool: str, workload: str, size: int, folder: Path) -> dict:
 def compare(title: str, workload: str, size: int, calls: int | None, folder: Path, rounds: int) -> None:
     best = dict.fromkeys(TOOLS, float("inf"))
     for turn in range(rounds):
-        for tool in TOOLS if turn < 2 else TOOLS[:-1]:
+        for tool in TOOLS if turn == 0 else TOOLS[:-1]:
             best[tool] = min(best[tool], measure(tool, workload, size, folder)["seconds"])
     print(f"\n{title}: {best['none']:.3f} s unrecorded")
     for tool in TOOLS[1:]:
@@ -73,7 +74,7 @@ def memory(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=10)
     rounds = parser.parse_args().rounds
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as name:

@@ -116,7 +116,7 @@ frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *cod
     Level *top = strand_top(thread);
     Link *link = link_current(thread);
     uint64_t serial = link ? link->serial : 0;
-    if (UNLIKELY(function->flags || code->co_flags & SUSPENDS || stacks.current.depth == stacks.current.capacity
+    if (UNLIKELY(function->flags & (ENTRY | NO_RUN | MUTES | WATCHED) || code->co_flags & SUSPENDS || stacks.current.depth == stacks.current.capacity
                  || (top ? top->link != serial || state_of(top->call) != OPEN : link || !agent.outermost || agent.wary_until))) {
         frame_enter_anyhow(thread, frame, code, id, arrival);
         return;

@@ -291,10 +291,13 @@ static COLD void
 call_raised(Call *call, PyObject *exception)
 {
     Run *run = call->run;
+    bool stops = PyErr_GivenExceptionMatches(exception, PyExc_StopIteration)
+                 || PyErr_GivenExceptionMatches(exception, PyExc_StopAsyncIteration);
+    if (PyErr_GivenExceptionMatches(exception, PyExc_GeneratorExit) || (stops && agent.functions[call->function].flags & ITERATES)) {
+        return;
+    }
     PyObject *notes = run_notes(run);
-    if (!notes || PyErr_GivenExceptionMatches(exception, PyExc_GeneratorExit)
-        || PyErr_GivenExceptionMatches(exception, PyExc_StopIteration)
-        || PyErr_GivenExceptionMatches(exception, PyExc_StopAsyncIteration)) {
+    if (!notes) {
         return;
     }
     PyObject *answer = ask(RAISED, "(OOIOKII)", notes, exception, call->seq, agent.functions[call->function].info,
@@ -312,7 +315,7 @@ static COLD int
 run_judge(Call *root, PyObject *exception, bool overran)
 {
     PyObject *notes = run_notes(root->run);
-    PyObject *escapes = notes ? ask(JUDGE, "(OOi)", notes, exception ? exception : Py_None, overran) : NULL;
+    PyObject *escapes = notes ? ask(JUDGE, "(OOii)", notes, exception ? exception : Py_None, overran, root->run->explicit) : NULL;
     if (!escapes) {
         root->run->state = ENDED; /* with no verdict it stays incomplete */
         return FAILED;

@@ -4,7 +4,8 @@
  * Whenever Python code runs, other threads may too, and one of them may stop the recording. Callers of
  * ask() hold references to what they use afterwards, and look everything else up again. */
 
-enum { ENTRY = 1, NO_RUN = 2, MUTES = 4, WATCHED = 8, BOUNDARY = 16, LENDS = 32, SERVER_ERRORS = 64 }; /* as in _selection.py */
+/* A function's flags, as in _selection.py. */
+enum { ENTRY = 1, NO_RUN = 2, MUTES = 4, WATCHED = 8, BOUNDARY = 16, LENDS = 32, SERVER_ERRORS = 64, ITERATES = 128 };
 
 #define FUNCTION_BITS 24
 #define SPARE_RECURSION 100

@@ -10,6 +10,7 @@ import sys
 from _weakref import ref
 
 from ._kinds import Kind, Kinds, arguments_of, is_plain, members_of, shorten
+from ._selection import GENERATOR, PROBES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 MAX_SIGHTINGS = 1000  # per run; the oldest go first
 MAX_CAUSES = 100
-_FAILURE, _LATEST = "failure", "latest"
+_FAILURE, _LATEST, _EXCUSED = "failure", "latest", "excused"
 
 
 class Blame:
@@ -61,6 +62,8 @@ class Blame:
         """
         kind, address = self._kinds.of(error), id(error)
         harmless = self._kinds.is_harmless(error) if kind.group or kind.exit else kind.control_flow
+        if seq == 1 and function.flags & PROBES and isinstance(error, AttributeError):
+            notes[_EXCUSED] = address
         # One that began in an earlier call of this same function is gone, or is one object being raised anew.
         seen = notes.get(address)
         if (
@@ -72,13 +75,15 @@ class Blame:
                 notes[_LATEST] = (seen, address, next_seq)
             return seen[0][0], seen[1], harmless
 
-        innermost, line = function, 0
+        innermost, line, own_place = function, 0, (function.id, 0)
         traceback = error.__traceback__
         while traceback is not None:
             frame = traceback.tb_frame
             found = self._lookup(frame.f_code, frame.f_globals)
             if found and found.component:
                 innermost, line = found, traceback.tb_lineno or 0
+                if found.component == function.component:
+                    own_place = (found.id, line)
             traceback = traceback.tb_next
         arguments = arguments_of(error)
         plain = is_plain(arguments)
@@ -86,14 +91,21 @@ class Blame:
         fault = self._number("fault", kind.name, message, innermost.id, line)
 
         notes.pop(address, None)
-        if innermost.component != function.component and self._is_passing_through(error, innermost.component):
+        place, foreign = (innermost.id, line), innermost.component != function.component
+        if (function.flags & GENERATOR and _was_thrown_in(error)) or (
+            foreign and self._is_passing_through(error, innermost.component)
+        ):
+            if seq == 1:
+                notes[_EXCUSED] = address
             return 0, fault, harmless
+        if foreign:  # it began in another run, by way of a queue or a future; in this run it begins here
+            place, fault = own_place, self._fault(error, own_place)
         origin = (
             self._first_cause(notes, error, function.component) if kind.group or error.__cause__ is not None else None
         )
         if origin is None:
             unwinding = handler_seq > seq and any(id(link) == handled for link in _chain(error))
-            origin = (seq, handler_seq if unwinding else next_seq, function.id, (innermost.id, line), fault, harmless)
+            origin = (seq, handler_seq if unwinding else next_seq, function.id, place, fault, harmless)
         if len(notes) > MAX_SIGHTINGS:
             for oldest in list(notes)[: MAX_SIGHTINGS // 2]:
                 if oldest != _FAILURE:
@@ -152,11 +164,12 @@ class Blame:
             suspect = (0, 0, fault, fault, True)
         notes.setdefault(_FAILURE, suspect)
 
-    def judge(self, notes: Notes, error: BaseException | None, overran: bool) -> list[Escape]:
+    def judge(self, notes: Notes, error: BaseException | None, overran: bool, explicit: bool) -> list[Escape]:
         """What left a run that is ending. The run has failed if one of these is fatal; at most one is."""
         escapes = [notes[_FAILURE]] if _FAILURE in notes else []
         failed = bool(escapes)
-        if error is not None:
+        # An outermost call has not failed if it only answered hasattr(), or let its caller's exception through.
+        if error is not None and (explicit or notes.get(_EXCUSED) != id(error)):
             for member in members_of(error):
                 fatal = not (
                     self._kinds.is_harmless(member) or self._kinds.of(member).expected or self._kinds.of(error).expected
@@ -215,15 +228,27 @@ class Blame:
     def _is_passing_through(self, error: BaseException, source: int) -> bool:
         """Whether an exception comes from a caller that is still running, as it does in a context manager."""
         candidates = {id(frame) for frame, component in self._traced_frames(error) if component == source}
-        running: FrameType | None = sys._getframe(1)
-        while running is not None and id(running) not in candidates:
-            running = running.f_back
-        return running is not None
+        return _is_any_running(candidates)
 
     def _fault(self, error: BaseException, place: Place) -> int:
         kind = self._kinds.of(error)
         message = kind.message(error, is_plain(arguments_of(error))) if self._settings.messages else ""
         return self._number("fault", kind.name, message, *place)
+
+
+def _was_thrown_in(error: BaseException) -> bool:
+    """Whether an exception that leaves a generator came into it from a caller, as from a `with` block."""
+    latest = earlier = error.__traceback__
+    while latest is not None and earlier is not None and earlier.tb_frame is latest.tb_frame:  # it may have re-raised
+        earlier = earlier.tb_next
+    return earlier is not None and _is_any_running({id(earlier.tb_frame)})
+
+
+def _is_any_running(frames: set[int]) -> bool:
+    running: FrameType | None = sys._getframe(1)
+    while running is not None and id(running) not in frames:
+        running = running.f_back
+    return running is not None
 
 
 def _chain(error: BaseException) -> Iterator[BaseException]:

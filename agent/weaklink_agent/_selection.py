@@ -24,9 +24,14 @@ WATCHED = 8  # a watcher wants to know when it starts and ends
 BOUNDARY = 16  # it begins a request or a task, so its watcher need not hear of it inside one
 LENDS = 32  # its watcher only lends the current call to the context, which the C recorder can do alone
 SERVER_ERRORS = 64  # its watcher wants to hear only of a status of 500 or more
+ITERATES = 128  # StopIteration is how it says that it has no more, which is not worth a record
+PROBES = 256  # AttributeError is how it answers hasattr()
+GENERATOR = 512
 
 AGENT_FOLDER = os.path.dirname(__file__) + os.sep
 _OPTIMIZED = 1  # set on the code of functions, and not of modules or class bodies
+_GENERATORS = 0x20 | 0x200
+_PROTOCOLS = {"__next__": ITERATES, "__anext__": ITERATES, "__getattr__": PROBES, "__getattribute__": PROBES}
 _INLINED = ("<listcomp>", "<dictcomp>", "<setcomp>")  # from 3.12 these have no frame, so they never count
 _MUTING = {
     "_load_unlocked": "<frozen importlib",  # by the start of the file's name, or by the module
@@ -117,6 +122,7 @@ class Selector:
             flags |= ENTRY
         if not traced and not flags:
             return None
+        flags |= _PROTOCOLS.get(code.co_name, 0) | GENERATOR * bool(code.co_flags & _GENERATORS)
         if key not in self._functions:
             package = module if "__path__" in namespace else module.rpartition(".")[0]
             name = component_of(self._settings.by, package, module, qualname)

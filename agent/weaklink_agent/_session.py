@@ -141,6 +141,8 @@ class Session:
         # With these a report can say why an -i or an --entry matched nothing.
         packages = {str(name).partition(".")[0] for name in list(sys.modules)} - sys.stdlib_module_names
         self.remark("imported", ",".join(sorted(name for name in packages if not name.startswith("_"))[:2000]))
+        if isinstance(crash := getattr(sys, "last_value", None), BaseException) and "pytest" not in sys.modules:
+            self.remark("crash", type(crash).__qualname__)
         self.recorder.close()
 
     def after_fork(self) -> None:

@@ -40,7 +40,8 @@ class Given:
         try:
             return parse(value)
         except ValueError as error:
-            raise SettingError(f"{source} is {str(value)[:80]!r}, but {error}.") from None
+            shown = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+            raise SettingError(f"{source} is {shown[:80]!r}, but {error}.") from None
 
 
 def gather(arguments: Mapping[str, Any], *, flags: bool = False, project: bool = True) -> Given:

@@ -200,3 +200,53 @@ def test_with_messages_off_none_reaches_the_disk(project):
     payloads = [path.read_bytes() for path in project.store.glob("spool/*")]
     assert not any(b"hunter" in data or b"ter2" in data for data in payloads)
     assert project.sql("SELECT DISTINCT message FROM calls UNION SELECT message FROM failures") == [(None,)]
+
+
+def test_answering_hasattr_fails_no_outermost_call(project):
+    project.package(
+        a="class Thing:\n    def __getattr__(self, name): raise (KeyError if name == 'bug' else AttributeError)(name)"
+    )
+    project.record("""
+        from contextlib import suppress
+        from weaklink_agent import run
+        from p.a import Thing
+        hasattr(Thing(), "x")
+        with suppress(KeyError): Thing().bug
+        with suppress(AttributeError), run("job"): Thing().x
+        """)
+    assert [status for _, status in project.runs()] == ["ok", "failed", "failed"]
+
+
+def test_a_context_manager_around_untraced_code_neither_fails_nor_takes_the_blame(project):
+    project.package(a="import contextlib\n@contextlib.contextmanager\ndef guard(): yield\ndef f(): 1 / 0")
+    project.record("""
+        from contextlib import suppress
+        from weaklink_agent import run
+        from p import a
+        with suppress(Exception), a.guard(): a.f()
+        with suppress(Exception), run("job"), a.guard(): {}[1]
+        """)
+    assert project.runs() == [("p.a:guard", "ok"), ("p.a:f", "failed"), ("job", "failed")]
+    assert project.failures() == [("p.a", "ZeroDivisionError"), ("(unattributed)", "KeyError")]
+
+
+def test_an_exception_from_another_run_begins_anew_where_it_is_raised_again(project):
+    project.package(a="def f(error): raise error", b=RAISERS)
+    project.record("from p import a, b\ntry: b.g()\nexcept ValueError as error: kept = error\na.f(kept)", status=1)
+    assert project.sql("SELECT component, file FROM failures ORDER BY run_id") == [("p.b", "p/b.py"), ("p.a", "p/a.py")]
+
+
+def test_a_stray_stop_iteration_has_an_origin_and_an_iterators_own_has_no_record(project):
+    project.package(
+        a="from . import b\ndef numbers(): yield b.first(b.Empty())\ndef f(): list(numbers())",
+        b="class Empty:\n    def __next__(self): raise StopIteration\ndef first(items): return next(items)",
+    )
+    project.record(DRIVER + "next(a.b.Empty(), None)\n")
+    assert project.sql("SELECT DISTINCT component, exception FROM failures") == [("p.b", "RuntimeError")]
+    assert project.calls()[-1] == "b.Empty.__next__"
+
+
+def test_a_generator_that_raises_its_own_exception_again_is_to_blame(project):
+    project.package(a="def numbers():\n    try: yield 1 / 0\n    except Exception as error: raise error")
+    project.record("from p import a; list(a.numbers())", status=1)
+    assert project.failures() == [("p.a", "ZeroDivisionError")]

@@ -156,3 +156,14 @@ def test_the_demo_leaves_the_users_store_alone(folder):
     report = json.loads(folder.weaklink("demo", "--json").stdout)
     assert (report["runs"], report["components"][0]["name"]) == (20_000, "shop.pricing")
     assert (folder.path / ".weaklink-demo/report.html").exists() and not folder.store.exists()
+
+
+def test_a_crash_outside_any_run_is_mentioned(folder):
+    folder.package(a="def f(): pass")
+    folder.record("from p import a; a.f(); a.f(1)", status=1)
+    assert any("uncaught TypeError" in warning for warning in folder.report().warnings)
+
+
+def test_a_closed_pipe_is_not_a_failed_gate(shop):
+    done = shop.execute("bash", "-c", "python -m weaklink report --all | true; echo ${PIPESTATUS[0]}")
+    assert (done.stdout, done.stderr) == ("141\n", "")

@@ -8,6 +8,7 @@ import sys
 from collections import deque
 
 from .._format import CALL, CERTAIN, DISSOLVED, DROPPED, END, ESCAPE, FAILED, RAISE, SAMPLED, SUCCEEDED
+from .._selection import ITERATES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -119,12 +120,7 @@ class Journal:
     def end_call(self, call: Call, error: BaseException | None, now: int) -> None:
         run = call.run
         if self.state_of(call) == OPEN:
-            if (
-                error is not None
-                and call.seq
-                and not isinstance(error, GeneratorExit | StopIteration | StopAsyncIteration)
-            ):
-                assert call.function
+            if error is not None and call.seq and call.function and not _is_routine(error, call.function):
                 origin, fault, harmless = self._session.raised(
                     run.notes, error, call.seq, call.function, run.handled, run.handler_seq, run.last_seq + 1
                 )
@@ -138,7 +134,7 @@ class Journal:
     def _judge(self, run: Run, error: BaseException | None, overran: bool) -> int:
         status = SUCCEEDED
         if error is not None or run.notes or overran:
-            for origin, cut, fault, outer_fault, fatal in self._session.judge(run.notes, error, overran):
+            for origin, cut, fault, outer_fault, fatal in self._session.judge(run.notes, error, overran, run.explicit):
                 self.serially(self._write, run, ESCAPE, origin | cut << 32, fault | outer_fault << 32, int(fatal), 0, 0)
                 status = FAILED if fatal else status
         return status
@@ -186,3 +182,8 @@ class Journal:
         self._spool.write(
             END | run.number << 24, run.entry, flags | records << 32, run.start, now - run.start, own or 0
         )
+
+
+def _is_routine(error: BaseException, function: Function) -> bool:
+    stops = isinstance(error, StopIteration | StopAsyncIteration)
+    return isinstance(error, GeneratorExit) or bool(stops and function.flags & ITERATES)

@@ -14,8 +14,13 @@ _COMPONENTS, _DEFECTS = 6, 3
 _PIPED_WIDTH = 120
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # Rich would exit with 1, which here means a failed gate
+
+
 def print_report(report: Report, *, everything: bool = False) -> None:
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
+    console = _Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)
 
     def line(*parts: str | tuple[str, str]) -> None:
         # Text is never read as markup, and soft wrapping keeps a file's path in one piece.

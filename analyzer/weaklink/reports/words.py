@@ -36,8 +36,9 @@ def points(share: float | None) -> str:
 
 def span(estimate: "Estimate", unit: str = "%") -> str:
     low, high = estimate.interval
-    decimals = _decimals(*([low, high] if estimate.estimate in (0, 1, None) else [estimate.estimate or 0, high]))
-    return " to ".join(f"{end * 100:.{0 if end in (0, 1) else decimals}f}{unit}" for end in (low, high))
+    middle = estimate.estimate or 0
+    low = 0 if low < middle / 1000 else low
+    return " to ".join(f"{end * 100:.{0 if end in (0, 1) else _decimals(middle, end)}f}{unit}" for end in (low, high))
 
 
 def duration(seconds: float) -> str:

@@ -30,8 +30,11 @@ def about_recording(
     warnings += unmatched
     if not entries and not unmatched and not damage:
         warnings.append(_why_no_runs(selection, processes, functions))
-    if entries and runs < FEW_RUNS and (hint := _entry_hint(selection, processes, runs + incomplete)):
+    are_calls = any(":" in entry.name and " " not in entry.name for entry in entries)  # and not requests or blocks
+    if are_calls and runs < FEW_RUNS and (hint := _entry_hint(selection, processes, runs + incomplete)):
         warnings.append(hint)
+    if not any(entry.failed_runs for entry in entries) and (crashes := selection.remarks("crash", processes)):
+        warnings.append(f"The program ended with an uncaught {crashes[0]}, which failed no run. See its traceback.")
     if incomplete:
         warnings.append(
             f"{incomplete:,} run{'s are' if incomplete > 1 else ' is'} incomplete (still going, killed, or cut off), "

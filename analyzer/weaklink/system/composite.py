@@ -83,7 +83,8 @@ class Composite:
         no subtraction of two nearly equal reliabilities.
         """
         fixed = Outlook(self, np.where(states, 0, self.failure), roughly=True)
-        return float((self.today.visits * self.failure * (1 - fixed.doom_after))[states].sum()), fixed
+        gain = (self.today.visits * self.failure * (1 - fixed.doom_after))[states].sum()
+        return min(max(float(gain), 0), 1), fixed
 
 
 class FittedComposite(Composite):

@@ -1,5 +1,7 @@
 """Each component's figures, with their intervals."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy import sparse
 
@@ -48,23 +50,29 @@ def rank(
     groups = int(visits_seen.any(axis=0).sum())
     no_gain = proportion(0, runs)
 
+    def gain_of(symbol: int) -> Estimate:
+        states = chain.owner == symbol
+        exact, outlook = model.fix(states)
+        influence = influence_today - model.influence(outlook, states) if symbol in in_full else np.zeros(1)
+        low, high = clustered(exact, round(all_failures[symbol]), runs, influence, groups).interval
+        return Estimate(exact, (min(low, exact), max(min(high, 1 - observed.interval[0]), exact)))
+
+    failing = np.flatnonzero(all_failures).tolist()
+    with ThreadPoolExecutor(2) as pool:
+        gains = dict(zip(failing, pool.map(gain_of, failing), strict=True))
+
     components, unsure = [], []
-    for symbol in np.flatnonzero((census.calls > 0) | (all_failures > 0)):
+    for symbol in np.flatnonzero((census.calls > 0) | (all_failures > 0)).tolist():
         name, failures, exposure = census.names[symbol], round(all_failures[symbol]), float(all_visits[symbol])
-        gain, unreliability = no_gain, proportion(0, exposure) if exposure else Estimate(0.0, (0.0, 1.0))
+        gain = gains.get(symbol, no_gain)
+        unreliability = proportion(0, exposure) if exposure else Estimate(0.0, (0.0, 1.0))
         if failures:
-            states = chain.owner == symbol
-            exact, outlook = model.fix(states)
-            influence = influence_today - model.influence(outlook, states) if symbol in in_full else np.zeros(1)
-            gain = clustered(exact, failures, runs, influence, groups)
-            ceiling = max(1 - observed.interval[0], exact)
-            gain = Estimate(gain.estimate, (gain.interval[0], min(gain.interval[1], ceiling)))
             share = failures / exposure
             spread = (failures_seen[symbol] - share * visits_seen[symbol]) / exposure
             unreliability = clustered(share, failures, exposure, spread, groups)
             if symbol == census.unattributed:  # it is no place in the program: any run can fail that way, once
                 unreliability, visits[symbol] = proportion(failures, runs), 1
-                sensitivity[symbol] = exact / (failures / runs)
+                sensitivity[symbol] = (gain.estimate or 0) / (failures / runs)
             elif guessed[symbol] > _MOSTLY_GUESSED * failures:
                 unsure.append(name)
         components.append(
