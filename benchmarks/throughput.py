@@ -61,9 +61,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--starts", type=int, default=5, help="how often to start the workers anew")
     parser.add_argument("--bursts", type=int, default=30)
+    parser.add_argument("--only", default="", help="Flask or FastAPI")
     options = parser.parse_args()
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     for title, server in SERVERS.items():
+        if options.only not in title:
+            continue
         starts = [rates(server, options.bursts) for _ in range(options.starts)]
         joined = {tool: [rate for start in starts for rate in start[tool]] for tool in TOOLS}
         base = joined.pop("none")

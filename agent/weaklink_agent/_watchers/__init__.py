@@ -21,4 +21,7 @@ STATUS_READERS = (http.read_status,)
 
 
 def find_watcher(module: str, code: CodeType) -> Watcher | None:
-    return _BY_NAME.get((module, code.co_qualname)) or http.watcher_by_signature(code)
+    if watcher := _BY_NAME.get((module, code.co_qualname)):
+        return watcher
+    inner = module.startswith(frameworks.INNER_LAYERS) and code.co_qualname != "Router.__call__"
+    return None if inner else http.watcher_by_signature(code)

@@ -91,6 +91,12 @@ def _starlette_mount(session: Session, arguments: Arguments) -> None:
         request.route = None
 
 
+# These look like applications but only run inside one. Watching them would cost events at every await.
+INNER_LAYERS = (
+    "starlette.routing", "starlette.responses", "starlette._exception_handler", "starlette.middleware.errors",
+    "starlette.middleware.exceptions", "fastapi.routing", "fastapi.middleware", "fastapi.telemetry",
+)  # fmt: skip
+
 WATCHERS: Watchers = {
     ("werkzeug.wrappers.response", "Response.__call__"): _werkzeug_response,
     ("flask.app", "Flask.handle_user_exception"): _flask_handling,
