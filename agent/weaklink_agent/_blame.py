@@ -142,8 +142,7 @@ class Blame:
         function = self._lookup(frame.f_code, frame.f_globals) if frame else None
         place = (function.id, frame.f_lineno) if frame and function and function.component else (0, 0)
         message = shorten(str(reason)) if is_plain((reason,)) and reason and self._settings.messages else ""
-        fault = self._number("fault", "fail()", message, *place)
-        link.notes.setdefault(_FAILURE, (0, 0, fault, fault, True))
+        link.notes.setdefault(_FAILURE, self._unattributed("fail()", message, place))
 
     def answered_badly(self, link: Link, answer: str, error: BaseException | None, suspect: Escape | None) -> None:
         """Note that a request got a 5xx answer, and find the exception behind that."""
@@ -159,10 +158,7 @@ class Blame:
             _, _, handled, handler_seq, next_seq = link.position()
             if next_seq == next_seq_then or (handled == address and handler_seq <= next_seq_then):
                 suspect = (origin[0], origin[1], outer if origin[5] else origin[4], outer, True)
-        if suspect is None:
-            fault = self._number("fault", answer, "", 0, 0)
-            suspect = (0, 0, fault, fault, True)
-        notes.setdefault(_FAILURE, suspect)
+        notes.setdefault(_FAILURE, suspect or self._unattributed(answer))
 
     def judge(self, notes: Notes, error: BaseException | None, overran: bool, explicit: bool) -> list[Escape]:
         """What left a run that is ending. The run has failed if one of these is fatal; at most one is."""
@@ -171,17 +167,19 @@ class Blame:
         # An outermost call has not failed if it only answered hasattr(), or let its caller's exception through.
         if error is not None and (explicit or notes.get(_EXCUSED) != id(error)):
             for member in members_of(error):
-                fatal = not (
-                    self._kinds.is_harmless(member) or self._kinds.of(member).expected or self._kinds.of(error).expected
-                )
+                fatal = not (self._kinds.is_harmless(member) or self.is_expected(member) or self.is_expected(error))
                 escape = self._escape(notes, member, fatal and not failed, error)
                 if escape[0] or escape[-1]:
                     escapes.append(escape)
                 failed = failed or fatal
         if overran and not failed:
-            fault = self._number("fault", "deadline", f"took over {self._settings.deadline:g} s", 0, 0)
-            escapes.append((0, 0, fault, fault, True))
+            escapes.append(self._unattributed("deadline", f"took over {self._settings.deadline:g} s"))
         return escapes
+
+    def _unattributed(self, kind: str, message: str = "", place: Place = (0, 0)) -> Escape:
+        """A failure with no exception behind it."""
+        fault = self._number("fault", kind, message, *place)
+        return 0, 0, fault, fault, True
 
     def _escape(self, notes: Notes, error: BaseException, fatal: bool, group: BaseException | None = None) -> Escape:
         seen = self._sighting(notes, error, 0)
