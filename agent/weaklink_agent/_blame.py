@@ -9,13 +9,14 @@ from __future__ import annotations
 import sys
 from _weakref import ref
 
+from ._handover import refused_by
 from ._kinds import Kind, Kinds, arguments_of, is_plain, members_of, shorten
 from ._selection import GENERATOR, PROBES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
-    from types import CodeType, FrameType
+    from collections.abc import Callable, Collection, Iterator
+    from types import CodeType, FrameType, TracebackType
     from typing import Any
 
     from ._recorder import Link
@@ -40,10 +41,12 @@ class Blame:
         settings: Settings,
         lookup: Callable[[CodeType, dict[str, Any]], Function | None],
         number: Callable[..., int],
+        traced_modules: Collection[str],
     ) -> None:
         self._settings = settings
         self._lookup = lookup
         self._number = number
+        self._traced_modules = traced_modules
         self._kinds = Kinds(settings.expected)
 
     def raised(
@@ -76,9 +79,9 @@ class Blame:
             return seen[0][0], seen[1], harmless
 
         innermost, line, own_place = function, 0, (function.id, 0)
-        traceback = error.__traceback__
+        traceback = last = error.__traceback__
         while traceback is not None:
-            frame = traceback.tb_frame
+            frame, last = traceback.tb_frame, traceback
             found = self._lookup(frame.f_code, frame.f_globals)
             if found and found.component:
                 innermost, line = found, traceback.tb_lineno or 0
@@ -88,7 +91,8 @@ class Blame:
         arguments = arguments_of(error)
         plain = is_plain(arguments)
         message = kind.message(error, plain) if self._settings.messages else ""
-        fault = self._number("fault", kind.name, message, innermost.id, line)
+        callee = self._callee_of(arguments, last, function) if type(error) is TypeError and last else 0
+        fault = self._number("fault", kind.name, message, innermost.id, line, callee)
 
         notes.pop(address, None)
         place, foreign = (innermost.id, line), innermost.component != function.component
@@ -176,9 +180,15 @@ class Blame:
             escapes.append(self._unattributed("deadline", f"took over {self._settings.deadline:g} s"))
         return escapes
 
+    def _callee_of(self, arguments: tuple[object, ...], at: TracebackType, caller: Function) -> int:
+        """The id of the function in another component that refused its arguments, or 0."""
+        refused = refused_by(arguments, at, self._traced_modules)
+        callee = self._lookup(refused.__code__, refused.__globals__) if refused else None
+        return callee.id if callee and callee.component not in (0, caller.component) else 0
+
     def _unattributed(self, kind: str, message: str = "", place: Place = (0, 0)) -> Escape:
         """A failure with no exception behind it."""
-        fault = self._number("fault", kind, message, *place)
+        fault = self._number("fault", kind, message, *place, 0)
         return 0, 0, fault, fault, True
 
     def _escape(self, notes: Notes, error: BaseException, fatal: bool, group: BaseException | None = None) -> Escape:
@@ -231,7 +241,7 @@ class Blame:
     def _fault(self, error: BaseException, place: Place) -> int:
         kind = self._kinds.of(error)
         message = kind.message(error, is_plain(arguments_of(error))) if self._settings.messages else ""
-        return self._number("fault", kind.name, message, *place)
+        return self._number("fault", kind.name, message, *place, 0)
 
 
 def _was_thrown_in(error: BaseException) -> bool:

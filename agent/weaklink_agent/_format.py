@@ -32,7 +32,7 @@ Texts define the ids that records use. Their first field says what they are:
     process   key, value, key, value, ...
     function  id, module, qualified name, file, line, package
     name      id, text
-    fault     id, exception type, message, function id, line
+    fault     id, exception type, message, function id, line, id of the function that refused its arguments or 0
     remark    key, value
 
 The process and function texts are repeated at the start of each segment.

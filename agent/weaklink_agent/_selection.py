@@ -98,6 +98,7 @@ class Selector:
         foreign = (os.path.dirname(os.__file__), os.path.dirname(sys.executable or ""))
         real = [os.path.join(os.path.realpath(folder), "") for folder in foreign if folder]
         self._foreign = tuple(folder for folder in real if not self._root.startswith(folder))
+        self.traced_modules: set[str] = set()
         self._own_files: dict[str, bool] = {}
         self._functions: dict[tuple[str, str, str, int], Function] = {}
         self._components: dict[str, int] = {}
@@ -129,6 +130,8 @@ class Selector:
             number = self._next_id()
             component = self._components.setdefault(name, number) if traced else 0
             function = Function(number, component, flags, watcher)
+            if traced:
+                self.traced_modules.add(module)
             if traced or flags & ENTRY:
                 self._define("function", function.id, module, qualname, self._shown(file), key[3], package)
             self._functions.setdefault(key, function)

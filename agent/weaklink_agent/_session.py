@@ -93,7 +93,7 @@ class Session:
         self.settings = settings
         self.recorder, self.fallback_reason = _recorder.choose(settings.recorder)
         self.selector = Selector(settings, self.define)
-        self.blame = Blame(settings, self.recorder.lookup, self.number)
+        self.blame = Blame(settings, self.recorder.lookup, self.number, self.selector.traced_modules)
         self.raised, self.judge = self.blame.raised, self.blame.judge
         self._numbers: dict[tuple[object, ...], int] = {}
         self._next_number = iter(range(1, 1 << 32)).__next__

@@ -15,7 +15,9 @@ RECORDING_KEYS = (
     "include", "exclude", "by", "entry", "expected", "label", "release",
     "sample", "deadline", "messages", "max_spool", "recorder", "store", "root",
 )  # fmt: skip
-ANALYSIS_KEYS = ("since", "until", "order", "max_order", "criterion", "parameter_count", "fail_under")
+ANALYSIS_KEYS = (
+    "since", "until", "order", "max_order", "criterion", "parameter_count", "fail_under", "cluster", "independence",
+)  # fmt: skip
 
 MAX_PYPROJECT_BYTES = 10_000_000
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "": 1}

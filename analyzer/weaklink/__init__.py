@@ -11,11 +11,27 @@ The names in `__all__` are the public interface. Everything else is free to chan
 from .errors import WeaklinkError
 
 __version__ = "0.1.0"
-__all__ = ["Check", "Estimate", "Recording", "Report", "WeaklinkError", "attach", "detach", "doctor", "open", "to_html"]
+__all__ = [
+    "Check", "Estimate", "Imported", "Recording", "Report", "WeaklinkError", "WhatIf",
+    "attach", "detach", "doctor", "import_files", "open", "to_html",
+]  # fmt: skip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .api import Check, Estimate, Recording, Report, attach, detach, doctor, open, to_html
+    from .api import (
+        Check,
+        Estimate,
+        Imported,
+        Recording,
+        Report,
+        WhatIf,
+        attach,
+        detach,
+        doctor,
+        import_files,
+        open,
+        to_html,
+    )
 
 
 def __getattr__(name: str) -> object:

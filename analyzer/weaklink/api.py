@@ -1,24 +1,51 @@
 """What the commands do, as Python functions."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import TypedDict, Unpack
 
 from weaklink_agent import _settings as settings
 
 from .errors import WeaklinkError
+from .exports import files as exports
+from .importers import files as importers
+from .importers.files import Imported
 from .live import attach as live
 from .live.doctor import Check, examine_setup
 from .reports.html import to_html
+from .store import shards
 from .store.database import require_store
 from .system.assessment import assess
 from .system.intervals import Estimate
 from .system.options import Options
-from .system.results import Report
+from .system.question import Question
+from .system.results import Report, WhatIf
+from .system.whatif import answer
 
-__all__ = ["Check", "Estimate", "Recording", "Report", "attach", "detach", "doctor", "open", "to_html"]
+__all__ = [
+    "Check", "Estimate", "Imported", "Recording", "Report", "WhatIf",
+    "attach", "detach", "doctor", "import_files", "open", "to_html",
+]  # fmt: skip
+
+FilePath = str | os.PathLike[str]
+
+
+class Analysis(TypedDict, total=False):
+    """The keywords that every analysis takes. Each means what its flag does."""
+
+    label: str | None
+    release: str | None
+    since: datetime | str | None
+    until: datetime | str | None
+    by: str | None
+    order: int | str
+    max_order: int
+    criterion: str
+    parameter_count: str
+    cluster: str | None
 
 
 class Recording:
@@ -27,29 +54,51 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def report(
+    def report(self, *, models: bool = False, independence: int | None = None, **analysis: Unpack[Analysis]) -> Report:
+        return assess(self.path, _options(analysis, models=models, independence=independence))
+
+    def whatif(
         self,
         *,
-        label: str | None = None,
-        release: str | None = None,
-        since: datetime | str | None = None,
-        until: datetime | str | None = None,
-        by: str | None = None,
-        order: int | str = "auto",
-        max_order: int = 6,
-        criterion: str = "bic",
-        parameter_count: str = "graph",
-    ) -> Report:
-        """The arguments are those of `weaklink report`."""
-        return assess(self.path, Options.of(settings.Given(locals())))
+        fix: str | Iterable[str] = (),
+        scale: Mapping[str, float] | None = None,
+        silence: str | Iterable[str] = (),
+        mix: Mapping[str, float | str] | None = None,
+        usage: FilePath | None = None,
+        target: float | None = None,
+        cost: Mapping[str, float] | None = None,
+        **analysis: Unpack[Analysis],
+    ) -> WhatIf:
+        usage = None if usage is None else os.fspath(usage)
+        return answer(
+            self.path, _options(analysis), Question.of(fix, silence, scale or {}, mix or {}, usage, target, cost or {})
+        )
+
+    def export(
+        self, format: str, output: FilePath, *, table: str | None = None, **analysis: Unpack[Analysis]
+    ) -> list[Path]:
+        """Returns the files that it wrote, or the folder of shards."""
+        return exports.write(self.path, exports.format_named(format), Path(output), table, _options(analysis))
 
 
-def open(store: str | os.PathLike[str] | None = None) -> Recording:
+def open(store: FilePath | None = None) -> Recording:
     """Open a store: the given folder, else `WEAKLINK_STORE`, else the one in `[tool.weaklink]`, else `.weaklink`."""
-    with _as_our_errors():
-        path = Path(settings.store_of(settings.gather({"store": store}, project=store is None)))
-    require_store(path)
+    path = _store(store)
+    if not shards.find(path):
+        require_store(path)
     return Recording(path)
+
+
+def import_files(
+    *files: FilePath,
+    store: FilePath | None = None,
+    label: str | None = None,
+    release: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Imported:
+    """Add span tables or visit logs to a store, which is made if need be. `columns` maps columns to headings."""
+    return importers.import_files(_store(store), list(map(Path, files)), label, release, columns or {}, encoding)
 
 
 def attach(pid: int, *, timeout: float = live.DEFAULT_TIMEOUT, **options: object) -> Recording:
@@ -69,9 +118,23 @@ def doctor(pid: int | None = None, **options: object) -> list[Check]:
         return examine_setup(settings.Settings(_recording_options(options)), pid)
 
 
+def _store(given: FilePath | None) -> Path:
+    with _as_our_errors():
+        return Path(settings.store_of(settings.gather({"store": given}, project=given is None)))
+
+
+def _options(analysis: Analysis, **more: object) -> Options:
+    _require_known(analysis, Analysis.__annotations__)
+    return Options.of(settings.Given({**analysis, **more}))
+
+
+def _require_known(given: Iterable[str], known: Iterable[str]) -> None:
+    if unknown := set(given) - set(known):
+        raise TypeError(f"unknown option {min(unknown)!r}; the options are {', '.join(known)}")
+
+
 def _recording_options(options: dict[str, object]) -> settings.Given:
-    if unknown := options.keys() - set(settings.RECORDING_KEYS):
-        raise TypeError(f"unknown option {min(unknown)!r}; the options are {', '.join(settings.RECORDING_KEYS)}")
+    _require_known(options, settings.RECORDING_KEYS)
     return settings.gather(options)
 
 

@@ -9,10 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .fitted import Chain
-from .grams import Floats, distinct, keys_of
+from .grams import Floats
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 PARAMETER_COUNTS = ("graph", "textbook")
+_TITLES = {
+    "order": "order {}",
+    "variable": "variable order up to {}",
+    "stack": "call stack",
+    "counted": "counted stack",
+}
 _UNSEEN = 0.5  # the count that each allowed move starts from, when predicting held-out runs
 
 
@@ -31,7 +37,12 @@ class Candidate:
 
     @property
     def title(self) -> str:
-        return "call stack" if self.kind == "stack" else f"order {self.order}"
+        return _TITLES[self.kind].format(self.order)
+
+    @property
+    def choice(self) -> int | str:
+        """What --order takes to ask for it."""
+        return self.order if self.kind == "order" and self.order else self.kind
 
 
 def score(chain: Chain, *, textbook_components: int | None = None, evidence: float = 1.0) -> Candidate:
@@ -39,23 +50,24 @@ def score(chain: Chain, *, textbook_components: int | None = None, evidence: flo
 
     `evidence` is what one counted move is worth: less than 1 where sampled runs stand for several.
     """
-    examples, cell = distinct(keys_of(np.column_stack([chain.source, chain.outcome])))
-    state = chain.source[examples]
-    folds = [np.bincount(cell, column) * evidence for column in chain.counts.T]
+    state, in_folds = chain.observations
+    folds = list(in_folds.T * evidence)
     counts: Floats = np.sum(folds, axis=0)
-    log_likelihood = float(counts @ np.log(counts / np.bincount(state, counts)[state]))
-    choices = np.maximum(chain.choices, np.bincount(state))
+    log_likelihood = float(chain.fit_of_states.sum()) * evidence
+    choices = np.maximum(chain.choices, np.bincount(state, minlength=chain.states))
 
-    k, n = int((choices - 1).sum()), float(counts.sum())
+    k, n = int((choices - 1).sum()) + chain.splits, float(counts.sum())
     if textbook_components is not None:
-        histories = chain.states - 1 if chain.order is None else textbook_components**chain.order
+        histories = textbook_components ** (chain.order or 0) if chain.kind == "order" else chain.states - 1
         k = histories * max(textbook_components - 1, 0)
     aic = 2 * k - 2 * log_likelihood
 
     loss = 0.0
     for held_out in folds:
         rest = np.maximum(counts - held_out, 0)
-        loss -= float(held_out @ np.log((rest + _UNSEEN) / (np.bincount(state, rest) + _UNSEEN * choices)[state]))
+        loss -= float(
+            held_out @ np.log((rest + _UNSEEN) / (np.bincount(state, rest, chain.states) + _UNSEEN * choices)[state])
+        )
     return Candidate(
         kind=chain.kind,
         order=chain.order,
@@ -68,6 +80,12 @@ def score(chain: Chain, *, textbook_components: int | None = None, evidence: flo
         hqic=2 * k * math.log(math.log(max(n, math.e))) - 2 * log_likelihood,
         held_out_loss=loss / n if sum(fold.any() for fold in folds) > 1 else None,
     )
+
+
+def price(criterion: str, observations: float) -> float:
+    """The log-likelihood that a parameter must earn."""
+    log = math.log(max(observations, math.e))
+    return {"bic": log / 2, "hqic": math.log(log)}.get(criterion, 1.0)
 
 
 def choose(candidates: list[Candidate], criterion: str) -> Candidate:

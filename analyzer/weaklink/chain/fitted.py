@@ -7,24 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .forest import Integers
-from .grams import FAILURE, FIRST_SYMBOL, START, SUCCESS, Floats, Grams, Symbols, distinct, keys_of
-from .stack import Stacks
+from .grams import START, SUCCESS, Floats, Grams, Symbols, added_up, distinct, keys_of, outcomes_of
 
 TO_SUCCESS, TO_FAILURE = -1, -2
 
 
 @dataclass
 class Chain:
-    kind: str  # "order" or "stack"
+    kind: str  # "order", "variable", "stack" or "counted"
     order: int | None
     start: int  # the state before a run's first visit
-    owner: Integers  # each state's component, as a symbol; START for the start
-    choices: Integers  # for each state, how many moves the first-order graph allows
+    # These have an entry for each state:
+    owner: Integers  # its component, as a symbol; START for the start
+    kin: Integers  # equal for states at the same place in the program, however it was reached
+    choices: Integers  # how many moves the first-order graph allows
     # These have an entry for each move that was seen:
     source: Integers
     target: Integers  # a state, TO_SUCCESS or TO_FAILURE
     outcome: Integers  # what an observer of components sees: the next component's symbol, or the run's outcome
+    cause: Integers  # of the exception that the source raised, fatal or not; or 0
     counts: Floats  # by group of runs
+    splits: int = 0  # parameters spent on saying which states there are
 
     @property
     def states(self) -> int:
@@ -32,46 +35,51 @@ class Chain:
 
     @cached_property
     def totals(self) -> Floats:
-        return np.asarray(self.counts.sum(axis=1))
+        return np.asarray(self.counts @ np.ones(self.counts.shape[1]))
+
+    @cached_property
+    def observations(self) -> tuple[Integers, Floats]:
+        """For each state and outcome that were seen together: the state, and the counts."""
+        examples, cell = distinct(keys_of(np.column_stack([self.source, self.outcome])))
+        counts = added_up(self.counts, cell, len(examples))
+        seen = counts.any(axis=1)
+        return self.source[examples][seen], counts[seen]
+
+    @cached_property
+    def fit_of_states(self) -> Floats:
+        """Each state's part of the log-likelihood."""
+        state, by_group = self.observations
+        counts = by_group @ np.ones(by_group.shape[1])
+        terms = counts * np.log(counts / np.bincount(state, counts)[state])
+        return np.asarray(np.bincount(state, terms, self.states), float)
 
 
 def of_order(grams: Grams, first_order: Grams) -> Chain:
-    examples, source, target = _number_states(grams.symbols)
-    owner = grams.symbols[examples, -2]
-    choices = np.bincount(first_order.symbols[:, 0])[owner]
+    examples, source, target = number_states(grams.symbols)
+    owner, last = grams.symbols[examples, -2], grams.symbols[:, -1]
+    allowed = np.unique(outcomes_of(first_order.symbols), axis=0)
     return Chain(
-        "order",
-        grams.order,
-        int(np.argmax(owner == START)),
-        owner,
-        choices,
-        source,
-        target,
-        grams.symbols[:, -1],
-        grams.counts,
+        kind="order",
+        order=grams.order,
+        start=int(np.argmax(owner == START)),
+        owner=owner,
+        kin=keys_of(grams.symbols[examples, -3:-1]),
+        choices=np.bincount(allowed[:, 0])[owner],
+        source=source,
+        target=target,
+        outcome=outcomes_of(last),
+        cause=np.maximum(-last, 0),
+        counts=grams.counts,
     )
 
 
-def of_stacks(grams: Grams, stacks: Stacks, symbol_of_function: Integers) -> Chain:
-    examples, source, target = _number_states(grams.symbols)
-    before, after = grams.symbols.T
-
-    def component(symbols: Symbols) -> Integers:
-        return np.where(symbols >= FIRST_SYMBOL, symbol_of_function[stacks.function_of(symbols)], symbols)
-
-    # What a function can do: call the components that it was seen to call, return, or fail.
-    owner, outcome, function = component(before[examples]), component(after), stacks.function_of(before) + 1
-    action = np.where(stacks.is_entry(after) | (after == FAILURE), outcome, SUCCESS)
-    seen, _ = distinct(keys_of(np.column_stack([function, action])))
-    choices = np.bincount(function[seen])[function[examples]]
-    return Chain("stack", None, int(np.argmax(owner == START)), owner, choices, source, target, outcome, grams.counts)
+def number_states(grams: Symbols) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    """A move out of each state, and each move's source and target. States are in the order of their hashes."""
+    examples, numbers = distinct(np.concatenate([keys_of(grams[:, :-1]), keys_of(grams[_goes_on(grams), 1:])]))
+    target = np.where(grams[:, -1] == SUCCESS, TO_SUCCESS, TO_FAILURE)
+    target[_goes_on(grams)] = numbers[len(grams) :]
+    return examples, numbers[: len(grams)], target
 
 
-def _number_states(grams: Symbols) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
-    """A move out of each state, and each move's source and target."""
-    keys = keys_of(grams[:, :-1])
-    examples, source = distinct(keys)
-    target = np.searchsorted(keys[examples], keys_of(grams[:, 1:]))
-    target[grams[:, -1] == SUCCESS] = TO_SUCCESS
-    target[grams[:, -1] == FAILURE] = TO_FAILURE
-    return examples, source, target
+def _goes_on(grams: Symbols) -> NDArray[np.bool_]:
+    return np.asarray(grams[:, -1] > SUCCESS)

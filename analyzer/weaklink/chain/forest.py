@@ -24,6 +24,15 @@ def ranks_within(groups: Integers, sizes: Integers) -> Indices:
     return ranks
 
 
+def scrambled(numbers: Integers) -> NDArray[np.uint64]:
+    """A hash of each number, in which every bit depends on every other."""
+    bits = numbers.astype(np.uint64)
+    for factor in (0xD6E8FEB86659FD93, 0xA0761D6478BD642F):
+        bits *= np.uint64(factor)
+        bits ^= bits >> np.uint64(32)
+    return bits
+
+
 @dataclass
 class Forest:
     """Calls in order of run, then of start. So a parent always comes before its children."""
@@ -32,6 +41,7 @@ class Forest:
     run: Indices
     parent: Indices  # NONE at the top
     function: Indices
+    raised: Indices  # twice the cause of the exception that left the call, plus 1 if it began there; or 0
 
     def nearest(self, kept: NDArray[np.bool_]) -> Indices:
         """For each call, itself if it is kept, else its nearest kept ancestor, else NONE."""
@@ -46,7 +56,25 @@ class Forest:
             return self, np.arange(len(kept), dtype=np.int32)
         renumbered = np.append(np.cumsum(kept, dtype=np.int32) - 1, np.int32(NONE))
         moved = np.append(renumbered[self.nearest(kept)], np.int32(NONE))
-        return Forest(self.runs, self.run[kept], moved[self.parent[kept]], self.function[kept]), moved[:-1]
+        forest = Forest(self.runs, self.run[kept], moved[self.parent[kept]], self.function[kept], self.raised[kept])
+        return forest, moved[:-1]
+
+    def shapes(self) -> NDArray[np.uint64]:
+        """A hash of each run's tree."""
+        sizes = np.bincount(self.run, minlength=self.runs)
+        ends, places = np.cumsum(sizes), np.arange(len(self.run))
+        rise = np.where(self.parent == NONE, 0, places - self.parent)
+        place_and_parent = scrambled((places - (ends - sizes)[self.run]) << 32 | rise)
+        calls = scrambled(place_and_parent ^ (self.function.astype(np.int64) << 32 | self.raised).view(np.uint64))
+        so_far = np.concatenate([np.zeros(1, np.uint64), np.cumsum(calls)])
+        return np.asarray(so_far[ends] - so_far[ends - sizes])
+
+    def of_runs(self, kept: NDArray[np.bool_]) -> tuple["Forest", Indices]:
+        """The forest of some runs, and the new place of each of their calls. The last place serves NONE."""
+        calls = kept[self.run]
+        moved = np.append(np.cumsum(calls, dtype=np.int32) - 1, np.int32(NONE))
+        run = (np.cumsum(kept, dtype=np.int32) - 1)[self.run[calls]]
+        return Forest(int(kept.sum()), run, moved[self.parent[calls]], self.function[calls], self.raised[calls]), moved
 
     @cached_property
     def levels(self) -> list[Indices]:

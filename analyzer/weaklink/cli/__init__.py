@@ -17,12 +17,14 @@ def main(arguments: list[str] | None = None) -> int:
             from . import run
 
             run.try_directly(words[1:])
+        from .. import progress
         from .parser import parse
 
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="replace")  # users' text, on a terminal that cannot show all of it
         options = parse(words)
-        status: int = options.execute(options)
+        with progress.shown():
+            status: int = options.execute(options)
         sys.stdout.flush()
         return status
     except (WeaklinkError, SettingError) as error:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..errors import WeaklinkError
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from argparse import ArgumentParser
@@ -28,14 +30,35 @@ SELECTING: Flags = {
     "--until": ("TIME", "only runs that began before this"),
     "--by": ("LEVEL", "merge components by package, module or class (default: as recorded)"),
 }
-REPEATABLE = ("--include", "--exclude", "--entry", "--expected")
-SHORT = {"-i": "--include"}
+MODEL: Flags = {
+    "--order": ("CHAIN", "auto (default: the best by the criterion), an order K, variable, stack or counted"),
+    "--max-order": ("K", "try orders 1 to K (default: 6)"),
+    "--criterion": ("NAME", "choose by aic, aicc, bic (default) or hqic"),
+    "--parameter-count": ("RULE", "count the moves that the call graph allows (graph, the default), or all (textbook)"),
+    "--cluster": ("ADDRESS", "count on the Dask cluster with this scheduler, or on a `local` one"),
+}
+REPEATABLE = (
+    "--include", "--exclude", "--entry", "--expected", "--fix", "--silence", "--scale", "--mix", "--cost", "--column",
+)  # fmt: skip
+SHORT = {"-i": "--include", "-o": "--output"}
 
 
 def add(parser: ArgumentParser, flags: Flags) -> None:
     for flag, (value, text) in flags.items():
         names = [short for short, long in SHORT.items() if long == flag]
         parser.add_argument(*names, flag, metavar=value, help=text, action="append" if flag in REPEATABLE else "store")
+
+
+def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
+    """The values of a repeated flag of the form NAME=VALUE. A name may hold "=" too."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value:
+            raise WeaklinkError(f"{flag} {text[:80]} lacks a name or a value. Write it as {flag} {form}.")
+        if found.setdefault(name, value) != value:
+            raise WeaklinkError(f"{flag} gives {name} two values. Give it one.")
+    return found
 
 
 def add_recording(parser: ArgumentParser) -> None:

@@ -3,9 +3,12 @@
 import argparse
 
 from .. import __version__
-from . import attach, demo, detach, doctor, flags, report, run
+from . import attach, demo, detach, doctor, export, flags, importing, report, run, whatif
 
-_COMMANDS = {"run": run, "report": report, "demo": demo, "attach": attach, "detach": detach, "doctor": doctor}
+_COMMANDS = {
+    "run": run, "report": report, "whatif": whatif, "demo": demo, "attach": attach, "detach": detach,
+    "import": importing, "export": export, "doctor": doctor,
+}  # fmt: skip
 _EPILOG = """first steps:
   weaklink demo
   weaklink run -i mypackage -- python app.py
@@ -23,7 +26,13 @@ def parse(words: list[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, module in _COMMANDS.items():
         summary = (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=module.__doc__,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         module.configure(command)
         flags.add(command, flags.STORE)
         command.set_defaults(execute=module.execute)

@@ -17,11 +17,8 @@ _OUTPUT = {
     "--html": ("FILE", "also write the full report, as one offline page"),
     "--fail-under": ("R", "exit with 1 if reliability is below this, such as 0.999 or 99.9%%"),
 }
-_MODEL = {
-    "--order": ("auto|K|stack", "the chain to use (default: the best by the criterion)"),
-    "--max-order": ("K", "try orders 1 to K (default: 6)"),
-    "--criterion": ("NAME", "choose by aic, aicc, bic (default) or hqic"),
-    "--parameter-count": ("RULE", "count the moves that the call graph allows (graph, the default), or all (textbook)"),
+_INDEPENDENCE = {
+    "--independence": ("N", "for --models: Krishnamurthy-Mathur counts N visits to a component (default: 3)")
 }
 
 
@@ -30,7 +27,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--all", action="store_true", help="print every component, defect and entry, and the order table"
     )
-    flags.add(parser, _OUTPUT | flags.SELECTING | _MODEL)
+    parser.add_argument("--models", action="store_true", help="compare the other system models, and continuous time")
+    flags.add(parser, _OUTPUT | flags.SELECTING | flags.MODEL | _INDEPENDENCE)
 
 
 def execute(options: Namespace) -> int:
@@ -39,8 +37,9 @@ def execute(options: Namespace) -> int:
     from ..system.options import Options
 
     given = settings.gather(vars(options), flags=True)
+    given.values["models"] = options.models, "--models"
     required = given.get("fail_under", settings.as_share)
-    report = assess(Path(settings.store_of(given)), Options.of(given))
+    report = assess(Path(settings.store_of(given)), Options.of(given), for_page=options.html is not None)
     show(report, as_json=options.json, html=options.html, everything=options.all)
     reliability = report.reliability.estimate
     if required is None or (reliability is not None and reliability >= required - 1e-12):

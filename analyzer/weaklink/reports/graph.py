@@ -53,6 +53,12 @@ def short_names(report: Report) -> tuple[str, dict[str, str]]:
     }
 
 
+def heat(report: Report, component: Component) -> int:
+    """0 for no gain, up to 5 for the largest."""
+    top = report.components[0].gain.estimate or 0
+    return max(math.ceil(5 * (component.gain.estimate or 0) / top - 1e-9), 0) if top > 1e-12 else 0
+
+
 def most_telling(report: Report, most: int) -> list[Component]:
     """The top of the ranking, each with the chain of its busiest callers, so that none hangs in the air."""
     busiest_caller = {call.callee: call.caller for call in reversed(report.calls)}

@@ -1,14 +1,16 @@
 """The report as one page that needs no network."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import jinja2
 
 from .. import __version__
-from ..system.results import Component, Report
-from . import graph, words
+from ..system.results import Component, Report, Timeline
+from . import graph, plots, words
+from .panel import panel
+from .plots import Plot, Series
 
 FOCUS = 20  # with many more components than this, the graph and the matrix open on the most telling ones
 _MOST_DRAWN = 400
@@ -32,19 +34,16 @@ def to_html(report: Report) -> str:
     environment.filters["number"] = lambda value: "–" if value is None else f"{value:,.0f}"
     everything = report.components[:_MOST_DRAWN]
     focus = everything if len(everything) <= 1.5 * FOCUS else graph.most_telling(report, FOCUS)
-    top_gain = max((component.gain.estimate or 0 for component in report.components), default=0)
-
-    def heat(component: Component) -> int:
-        """0 for no gain, up to 5 for the largest."""
-        return math.ceil(5 * (component.gain.estimate or 0) / top_gain - 1e-9) if top_gain > 0 else 0
-
     prefix, labels = graph.short_names(report)
     return environment.get_template("report.html").render(
         report=report,
         words=words,
         graph=graph,
+        plots=plots,
+        panel=panel(report),
+        timelines=_plots(report.timelines) if report.timelines else [],
         version=__version__,
-        heat=heat,
+        heat=partial(graph.heat, report),
         prefix=prefix,
         labels=labels,
         drawing=graph.draw(report, focus) if focus else None,
@@ -52,6 +51,26 @@ def to_html(report: Report) -> str:
         matrix=_matrix(report, focus),
         moves_from=_moves_from(report) if focus is not everything else None,
     )
+
+
+def _plots(lines: list[Timeline]) -> list[Plot]:
+    """The last is the chosen chain's."""
+    last, colours = lines[-1], range(2 - len(lines), 2)
+    rates, survivals = (
+        [
+            Series(line.chain, line.times, getattr(line, key), colour)
+            for line, colour in zip(lines, colours, strict=True)
+        ]
+        for key in ("failure_rate", "survival")
+    )
+    survivals.append(Series(f"{last.chain}, exact", last.times, last.exact_survival, 2, "dashed"))
+    in_visits = last.clock == "visits"
+    axis = "Visits so far" if in_visits else "Time spent in runs"
+    draw = partial(plots.plot, log_x=True, x_words=words.figure if in_visits else words.duration)
+    return [
+        draw(f"λ(t): failures a {'visit' if in_visits else 'busy second'}", axis, rates),
+        draw("P(t): the chance of no failure so far", axis, survivals, y_words=lambda share: f"{share:.0%}"),
+    ]
 
 
 def _matrix(report: Report, components: list[Component]) -> Matrix:

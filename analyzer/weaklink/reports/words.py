@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..system.intervals import Estimate
-    from ..system.results import Component, Defect, Report
+    from ..system.results import Component, Defect, Propagation, Report, SystemModel
+
+_TIME_UNITS = (
+    ("d", 86400, 172800),
+    ("h", 3600, 7200),
+    ("min", 60, 120),
+    ("s", 1, 1),
+    ("ms", 1e-3, 1e-3),
+    ("µs", 1e-6, 1e-6),
+)
+_MODEL_NAMES = {"krishnamurthy-mathur": "Krishnamurthy-Mathur"}
 
 
 def printable(text: str) -> str:
@@ -15,6 +25,15 @@ def printable(text: str) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
+def figure(number: float) -> str:
+    """To three digits or more."""
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
 
 
 def _decimals(*shares: float) -> int:
@@ -31,20 +50,18 @@ def percent(share: float | None) -> str:
 
 def points(share: float | None) -> str:
     """A gain, in percentage points."""
-    return f"+{share * 100:.{_decimals(share)}f}" if share and share > 1e-12 else "0"
+    return f"{share * 100:+.{_decimals(abs(share))}f}" if share and abs(share) > 1e-12 else "0"
 
 
 def span(estimate: "Estimate", unit: str = "%") -> str:
     low, high = estimate.interval
-    middle = estimate.estimate or 0
-    low = 0 if low < middle / 1000 else low
-    return " to ".join(f"{end * 100:.{0 if end in (0, 1) else _decimals(middle, end)}f}{unit}" for end in (low, high))
+    middle = abs(estimate.estimate or 0)
+    ends = (0 if abs(end) < max(middle / 1000, 1e-12) else end for end in (low, high))
+    return " to ".join(f"{end * 100:.{0 if end in (0, 1) else _decimals(middle, abs(end))}f}{unit}" for end in ends)
 
 
 def duration(seconds: float) -> str:
-    unit, size = next(
-        ((unit, size) for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= size), ("ns", 1e-9)
-    )
+    unit, size = next(((unit, size) for unit, size, least in _TIME_UNITS if seconds >= least), ("ns", 1e-9))
     return f"{seconds / size:,.{1 if 0 < seconds / size < 10 else 0}f} {unit}"
 
 
@@ -68,11 +85,13 @@ def evidence(report: "Report") -> str:
 
 
 def weakest(report: "Report") -> "Component | None":
-    return report.components[0] if report.failed_runs and report.components else None
+    return next((component for component in report.components if component.failures), None)
 
 
 def promise(report: "Report", component: "Component") -> str:
     gain = component.gain.estimate or 0
+    if gain < -1e-12:
+        return "Fixing it alone gains nothing: the runs that recover from its exceptions fare better than the others."
     if gain <= 1e-12:
         return "Fixing it alone gains nothing: the runs that it fails would fail further on."
     after = percent(min((report.reliability.estimate or 0) + gain, 1))
@@ -85,11 +104,53 @@ def worst_defect(report: "Report", component: "Component") -> "Defect":
     return next(defect for defect in report.defects if defect.component == component.name)
 
 
+def unseen(share: float) -> str:
+    if share <= 1e-12:
+        return "All of this rests on behaviour that was seen."
+    return f"{percent(share)} of runs would go where no recorded run went."
+
+
+def catchers(one: "Propagation") -> str:
+    shown = [
+        (catcher.name or "untraced code") + f" ({catcher.count:,})" * (len(one.contained_by) > 1)
+        for catcher in one.contained_by[:3]
+    ]
+    return ", ".join(shown) + ", and others" * (len(one.contained_by) > 3)
+
+
+def travel(one: "Propagation") -> str:
+    """How many calls its fatal exceptions left."""
+    seen = [distance for distance, times in enumerate(one.distances, 1) if times]
+    if len(seen) < 2:
+        return str(seen[0]) if seen else ""
+    mean = sum(distance * times for distance, times in enumerate(one.distances, 1)) / sum(one.distances)
+    return f"{seen[0]} to {seen[-1]}, mean {mean:.1f}"
+
+
+def on_clock(time: float, clock: str | None) -> str:
+    return f"{figure(time)} visits" if clock == "visits" else duration(time)
+
+
+def model_name(one: "SystemModel") -> str:
+    return _MODEL_NAMES.get(one.name, one.name.capitalize())
+
+
+def model_figures(one: "SystemModel") -> list[str]:
+    """Reliability, gain, failure rate and MTTF."""
+    unit = {"visits": "a visit", "wall time": "a second"}.get(one.clock or "", "a busy second")
+    return [
+        percent(one.reliability),
+        "" if one.gain is None else points(one.gain),
+        "" if one.failure_rate is None else f"{figure(one.failure_rate)} {unit}",
+        "" if one.mttf is None else on_clock(one.mttf, one.clock),
+    ]
+
+
 def model(report: "Report") -> str:
     chosen, criterion = report.chain.chosen, report.chain.criterion
     if chosen is None:
         return ""
-    name = "the call-stack chain" if chosen.kind == "stack" else f"the chain of order {chosen.order}"
+    name = f"the chain of {chosen.title}" if chosen.order else f"the {chosen.title.replace(' ', '-')} chain"
     why = (
         f"best of {len(report.chain.candidates)} by {criterion.upper().replace('AICC', 'AICc')}"
         if criterion

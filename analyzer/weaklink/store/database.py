@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -10,20 +11,23 @@ from pathlib import Path
 
 import duckdb
 
+from weaklink_agent import _folder
+
 from ..errors import WeaklinkError
 from . import loader, schema, segments
 from .schema import Connection
 
+DATABASE = "weaklink.duckdb"
 LOCK_PATIENCE_SECONDS = 120.0
-_CONFIG = {"memory_limit": "600MB"}  # it spills to disk beyond this; the analysis needs room too
+CONFIG = {"memory_limit": "600MB"}  # it spills to disk beyond this; the analysis needs room too
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Connection]:
     """A read-only connection to a store that is up to date with its spool."""
-    path, spool = folder / "weaklink.duckdb", folder / "spool"
+    path, spool = folder / DATABASE, folder / "spool"
     require_store(folder)
-    try:
+    with _explained(folder):
         with _turn(folder):
             if segments.waiting(spool) or not _is_current(path):
                 with _connect(path, read_only=False) as connection:
@@ -32,6 +36,34 @@ def reading(folder: Path) -> Iterator[Connection]:
             connection = _connect(path, read_only=True)
         with connection:
             yield connection
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[Connection]:
+    """A connection that may write. The store is made if need be, and taken away again if the work then fails."""
+    path, is_new = folder / DATABASE, not os.path.lexists(folder)
+    _require_folder(folder)
+    with _explained(folder):
+        _folder.prepare(str(folder))
+        with _turn(folder):
+            is_new = is_new and not path.exists()
+            try:
+                with _connect(path, read_only=False) as connection:
+                    schema.migrate(connection, path)
+                    yield connection
+            except BaseException:
+                if is_new and not os.listdir(folder / "spool"):
+                    shutil.rmtree(folder)
+                raise
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    path = folder / DATABASE
+    try:
+        yield
+    except BrokenPipeError:  # of the caller's output, not of the store
+        raise
     except (
         duckdb.IOException,
         duckdb.SerializationException,
@@ -39,7 +71,7 @@ def reading(folder: Path) -> Iterator[Connection]:
         duckdb.FatalException,
     ) as error:
         raise WeaklinkError(
-            f"Cannot use {path}: {_first_line(error)}. Check the disk's free space and the file's permissions. "
+            f"Cannot use {path}: {first_line(error)}. Check the disk's free space and the file's permissions. "
             "If the file is damaged, move it away; what is still in the spool will be loaded into a new one."
         ) from None
     except OSError as error:
@@ -49,17 +81,25 @@ def reading(folder: Path) -> Iterator[Connection]:
 
 
 def require_store(folder: Path) -> None:
+    _require_folder(folder)
+    if not is_store(folder):
+        raise WeaklinkError(
+            f"There is no recording in {folder}. Make one with `weaklink run -- python app.py`, "
+            "or name another with --store."
+        )
+
+
+def is_store(folder: Path) -> bool:
+    return os.path.exists(folder / DATABASE) or os.path.isdir(folder / "spool")
+
+
+def _require_folder(folder: Path) -> None:
     if os.path.isfile(folder):
         raise WeaklinkError(
             f"{folder} is a file, but a store is a folder. Give --store the folder, such as {folder.parent}."
         )
     if os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK):
         raise WeaklinkError(f"{folder} is private to the user who recorded it. Run weaklink as that user.")
-    if not os.path.exists(folder / "weaklink.duckdb") and not os.path.isdir(folder / "spool"):
-        raise WeaklinkError(
-            f"There is no recording in {folder}. Make one with `weaklink run -- python app.py`, "
-            "or name another with --store."
-        )
 
 
 @contextmanager
@@ -95,14 +135,14 @@ def _connect(path: Path, *, read_only: bool) -> Connection:
     began, told = time.monotonic(), False
     while True:
         try:
-            connection = duckdb.connect(path, read_only=read_only, config=dict(_CONFIG))
+            connection = duckdb.connect(path, read_only=read_only, config=dict(CONFIG))
         except (duckdb.IOException, duckdb.ConnectionException) as error:
             if isinstance(error, duckdb.IOException) and "lock" not in str(error).replace(str(path), ""):
                 raise
             waited = time.monotonic() - began
             if waited > LOCK_PATIENCE_SECONDS:
                 raise WeaklinkError(
-                    f"{path} has been in use for {waited:.0f} s: {_first_line(error)}. "
+                    f"{path} has been in use for {waited:.0f} s: {first_line(error)}. "
                     "Close the program or connection that has it open, and try again."
                 ) from None
             if waited > 2 and not told:
@@ -114,5 +154,5 @@ def _connect(path: Path, *, read_only: bool) -> Connection:
             return connection
 
 
-def _first_line(error: Exception) -> str:
+def first_line(error: Exception) -> str:
     return str(error).partition("\n")[0].partition(" See also")[0].rstrip(".!")

@@ -18,7 +18,7 @@ _ROWS_PER_INSERT = 1_000_000
 
 
 @dataclass
-class _Process:
+class ProcessRow:
     """A row of raw.processes."""
 
     process_id: int
@@ -54,11 +54,11 @@ class Ingest:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._processes = {row[1]: _Process(*row) for row in connection.execute("FROM raw.processes").fetchall()}
+        self._processes = {row[1]: ProcessRow(*row) for row in connection.execute("FROM raw.processes").fetchall()}
         self._loaded = {row[:2]: row[2] for row in connection.execute("FROM raw.segments").fetchall()}
         self._function_ids = {row[1:]: row[0] for row in connection.execute("FROM raw.functions").fetchall()}
         self._local_functions: tuple[int, dict[int, int]] = (0, {})  # of the latest process
-        self._changed: dict[int, _Process] = {}
+        self._changed: dict[int, ProcessRow] = {}
         self._open_runs: dict[int, Columns] = {}
         self._stored_open_runs = fetch_columns(connection, "FROM raw.open_runs")
         self._rows: dict[str, list[tuple[object, ...]]] = defaultdict(list)
@@ -68,7 +68,9 @@ class Ingest:
     def add(self, segment: Segment) -> tuple[int, int]:
         """Take in what is new. Returns the process's id, and how many of the records were in already."""
         token = f"{segment.token:016x}"
-        process = self._processes.setdefault(token, _Process(len(self._processes) + 1, token, segment.pid % (1 << 31)))
+        process = self._processes.setdefault(
+            token, ProcessRow(len(self._processes) + 1, token, segment.pid % (1 << 31))
+        )
         self._changed[process.process_id] = process
         self.note_lost(segment.token, segment.lost)
         already = self._loaded.get((process.process_id, segment.first), 0)
@@ -110,7 +112,7 @@ class Ingest:
             execute(f"DELETE FROM raw.{table} WHERE run_id IN (SELECT unnest(?::BIGINT[]))", [dissolved])
         self._changed, self._dissolved = {}, []
 
-    def _add_texts(self, process: _Process, segment: Segment, already: int) -> NDArray[np.int32]:
+    def _add_texts(self, process: ProcessRow, segment: Segment, already: int) -> NDArray[np.int32]:
         """Returns the store's id for each of the process's function ids, or 0. The last entry is always 0."""
         texts = segment.texts()
         for _, (kind, *fields) in texts:
@@ -136,10 +138,9 @@ class Ingest:
                 local[int(number)] = self._function_ids[key]
         for kind, *fields in (text for position, text in texts if position >= already):
             if kind == "fault":
-                number, exception, message, function, line = fields
-                self._rows["faults"].append(
-                    (process.process_id, number, exception, message or None, local.get(int(function)), line)
-                )
+                number, exception, message, function, line, callee = fields
+                place = local.get(int(function)), line, local.get(int(callee))
+                self._rows["faults"].append((process.process_id, number, exception, message or None, *place))
             elif kind in ("name", "remark"):
                 self._rows[f"{kind}s"].append((process.process_id, *fields))
         ids = np.zeros(max(local, default=0) + 2, np.int32)
@@ -147,7 +148,7 @@ class Ingest:
         return ids
 
     def _add_records(
-        self, process: _Process, records: NDArray[np.void], kinds: NDArray[np.uint8], functions: NDArray[np.int32]
+        self, process: ProcessRow, records: NDArray[np.void], kinds: NDArray[np.uint8], functions: NDArray[np.int32]
     ) -> None:
         def of_kind(kind: int) -> tuple[NDArray[np.void], NDArray[np.int64]]:
             chosen = records.take(np.flatnonzero(kinds == kind))

@@ -8,6 +8,7 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
+from .. import progress
 from . import segments
 from .ingest import Ingest
 from .schema import Connection
@@ -36,10 +37,12 @@ def load(connection: Connection, spool: Path) -> None:
     transaction = _Transaction(connection)
     for path in strangers:
         transaction.set_aside(path, 0, f"{path.name} in the spool is not a weaklink segment")
+    loading = progress.Work("Loading the spool", sum(map(len, streams.values())))
     for token, files in streams.items():
         tail = segments.read_tail(spool / f"{token:016x}.tail")
         for first, path in sorted(files):
             transaction.add(segments.read_segment(path, token, first, tail), tail)
+            loading.advance()
         if tail and tail.header:
             transaction.ingest.note_lost(token, tail.header.lost)
             # Unless it names a segment that was begun after the spool was listed.

@@ -13,6 +13,9 @@ from ..errors import WeaklinkError
 Connection = duckdb.DuckDBPyConnection
 
 RUN_NUMBER_BITS = 40  # a run's id is its process's id, followed by its number in that process
+UNKNOWN_DEFECT = "0" * 12  # of a failure whose exception's record is lost
+# An import counts as a process. Its `recorder` says what kind of file it read.
+SPANS, VISITS = "spans", "visits"
 
 _TABLES = """
 CREATE SCHEMA raw;
@@ -27,8 +30,10 @@ CREATE TABLE raw.functions (
     function_id INTEGER, module VARCHAR, qualname VARCHAR, file VARCHAR, line INTEGER, package VARCHAR,
     component VARCHAR);
 CREATE TABLE raw.names (process_id INTEGER, number BIGINT, name VARCHAR);
+-- `callee` is the function that was being called, where the hand-over itself failed.
 CREATE TABLE raw.faults (
-    process_id INTEGER, number BIGINT, exception VARCHAR, message VARCHAR, function_id INTEGER, line INTEGER);
+    process_id INTEGER, number BIGINT, exception VARCHAR, message VARCHAR, function_id INTEGER, line INTEGER,
+    callee INTEGER);
 CREATE TABLE raw.remarks (process_id INTEGER, key VARCHAR, value VARCHAR);
 -- Whole runs. `kept` is 0 where sampling dropped the calls, 1 where they were sure to be kept, else 2.
 CREATE TABLE raw.runs (
@@ -42,10 +47,18 @@ CREATE TABLE raw.calls (
 CREATE TABLE raw.raises (run_id BIGINT, seq UINTEGER, origin UINTEGER, fault BIGINT, harmless BOOLEAN);
 CREATE TABLE raw.escapes (
     run_id BIGINT, origin UINTEGER, cut UINTEGER, fault BIGINT, outer_fault BIGINT, fatal BOOLEAN);
+-- The name that each imported run had in its file.
+CREATE TABLE raw.traces (run_id BIGINT, trace_id VARCHAR);
+-- Imported spans as they came, so that a run can be built again when more of its trace arrives.
+CREATE TABLE raw.spans (
+    run_id BIGINT, span_id VARCHAR, parent_id VARCHAR, service VARCHAR, name VARCHAR, start_ns BIGINT, end_ns BIGINT,
+    error VARCHAR, peer VARCHAR);
+-- Each imported visit log: its size, and the SHA-256 of that many bytes.
+CREATE TABLE raw.logs (process_id INTEGER, bytes BIGINT, digest VARCHAR);
 INSERT INTO raw.format VALUES (1);
 """
 
-_VIEWS = f"""
+VIEWS = f"""
 CREATE OR REPLACE VIEW raw.all_runs AS
 SELECT r.*, p.process_id, p.pid, p.label, p.release, p.sample,
        coalesce(n.name, f.module || ':' || f.qualname, '(unknown)') AS entry
@@ -54,12 +67,17 @@ JOIN raw.processes p ON p.process_id = r.run_id >> {RUN_NUMBER_BITS}
 LEFT JOIN raw.names n ON n.process_id = p.process_id AND n.number = r.entry_name
 LEFT JOIN raw.functions f ON f.function_id = r.entry_function;
 
+CREATE OR REPLACE VIEW raw.all_faults AS
+SELECT t.*, f.module || ':' || nullif(f.qualname, '') AS function, nullif(f.file, '') AS file,
+       left(md5(concat_ws(' ', t.exception, f.module, f.qualname)), 12) AS defect
+FROM raw.faults t LEFT JOIN raw.functions f USING (function_id);
+
 CREATE OR REPLACE VIEW runs AS
 SELECT run_id, entry, CASE failed WHEN true THEN 'failed' WHEN false THEN 'ok' ELSE 'incomplete' END AS status,
        failed, make_timestamp_ns(start_ns) AS start, make_timestamp_ns(start_ns + duration_ns) AS "end",
        duration_ns / 1e9 AS duration, label, release, pid,
-       CASE kept WHEN 0 THEN 0 WHEN 1 THEN 1 WHEN 2 THEN 1 / sample END AS weight
-FROM raw.all_runs;
+       CASE kept WHEN 0 THEN 0 WHEN 1 THEN 1 WHEN 2 THEN 1 / sample END AS weight, trace_id
+FROM raw.all_runs LEFT JOIN raw.traces USING (run_id);
 
 CREATE OR REPLACE VIEW calls AS
 SELECT c.run_id, c.seq AS call_id, nullif(c.parent, 0) AS parent_id,
@@ -71,30 +89,31 @@ FROM raw.calls c
 JOIN raw.functions b ON b.function_id = c.callee
 LEFT JOIN raw.functions a ON a.function_id = c.caller
 LEFT JOIN (
-    SELECT r.run_id, r.seq, coalesce(t.exception, '(unknown)') AS exception, t.message, f.file, t.line
+    SELECT r.run_id, r.seq, coalesce(t.exception, '(unknown)') AS exception, t.message, t.file,
+           nullif(t.line, 0) AS line
     FROM raw.raises r
-    LEFT JOIN raw.faults t ON t.process_id = r.run_id >> {RUN_NUMBER_BITS} AND t.number = r.fault
-    LEFT JOIN raw.functions f ON f.function_id = t.function_id
+    LEFT JOIN raw.all_faults t ON t.process_id = r.run_id >> {RUN_NUMBER_BITS} AND t.number = r.fault
 ) x ON x.run_id = c.run_id AND x.seq = c.seq;
 
 CREATE OR REPLACE VIEW raw.all_failures AS
 SELECT r.*, e.origin, e.cut, c.callee AS origin_function, coalesce(t.exception, '(unknown)') AS exception, t.message,
-       u.exception AS raised_as, f.module || ':' || f.qualname AS function, f.file, nullif(t.line, 0) AS line,
-       left(md5(concat_ws(' ', t.exception, f.module, f.qualname)), 12) AS defect
+       u.exception AS raised_as, t.function, t.file, nullif(t.line, 0) AS line, t.callee,
+       coalesce(t.defect, '{UNKNOWN_DEFECT}') AS defect
 FROM raw.all_runs r
 JOIN raw.escapes e ON e.run_id = r.run_id AND e.fatal
 LEFT JOIN raw.calls c ON c.run_id = e.run_id AND c.seq = e.origin
-LEFT JOIN raw.faults t ON t.process_id = r.process_id AND t.number = e.fault
+LEFT JOIN raw.all_faults t ON t.process_id = r.process_id AND t.number = e.fault
 LEFT JOIN raw.faults u ON u.process_id = r.process_id AND u.number = e.outer_fault
-LEFT JOIN raw.functions f ON f.function_id = t.function_id
 WHERE r.failed;
 
 CREATE OR REPLACE VIEW failures AS
 SELECT x.run_id, x.entry, make_timestamp_ns(x.start_ns + x.duration_ns) AS time,
        coalesce(o.component, '(unattributed)') AS component, nullif(x.origin, 0) AS call_id,
-       x.exception, x.message, x.function, x.file, x.line, x.raised_as, x.defect, x.label, x.release
+       x.exception, x.message, x.function, x.file, x.line, x.raised_as, x.defect, x.label, x.release,
+       b.component AS callee
 FROM raw.all_failures x
-LEFT JOIN raw.functions o ON o.function_id = x.origin_function;
+LEFT JOIN raw.functions o ON o.function_id = x.origin_function
+LEFT JOIN raw.functions b ON b.function_id = x.callee;
 """
 
 # MIGRATIONS[n] takes a database from version n to n + 1, and version 0 is an empty file. To change the
@@ -115,7 +134,7 @@ def migrate(connection: Connection, path: Path) -> None:
         connection.begin()
         for step in steps:
             step(connection)
-        connection.execute(_VIEWS)
+        connection.execute(VIEWS)
         connection.execute(f"UPDATE raw.format SET version = {len(MIGRATIONS)}")
         connection.commit()
 

@@ -1,6 +1,8 @@
 """Bulk writes and typed reads."""
 
+import glob
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -31,3 +33,17 @@ def append_rows(connection: Connection, table: str, rows: Sequence[Sequence[obje
 
 def fetch_columns(connection: Connection, query: str, parameters: object = None) -> Columns:
     return {name: np.asarray(values) for name, values in connection.execute(query, parameters).fetchnumpy().items()}
+
+
+def literal(text: str) -> str:
+    """For the few places where SQL takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def exact_file(path: os.PathLike[str]) -> str:
+    """A path in SQL that DuckDB reads as that one local file, and not as a pattern or an address."""
+    return literal(glob.escape(os.path.abspath(path)))
+
+
+def parquet_file(path: os.PathLike[str]) -> str:
+    return f"read_parquet({exact_file(path)}, hive_partitioning = false)"

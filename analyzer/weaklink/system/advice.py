@@ -1,39 +1,34 @@
 """A report's warnings: what is missing or doubtful, in plain words, and what to do about it."""
 
-import difflib
-
 from weaklink_agent._selection import within
 
-from ..chain import contest
-from ..chain.contest import Candidate
-from ..store.queries import EntryCounts, Function, Process, Selection
-from .census import UNATTRIBUTED
-from .intervals import runs_to_show
-from .results import Component
+from ..store.queries import FEW_RUNS
+from ..store.schema import SPANS, VISITS
+from ..store.survey import Survey
+from .intervals import difference, runs_to_show
+from .names import did_you_mean
+from .plan import UNATTRIBUTED
+from .results import Component, Propagation
 
-FEW_RUNS = 30
 FEW_FAILURES = 10
 _MOST_DAMAGE_NOTES = 5
 
 
-def about_recording(
-    selection: Selection, processes: list[Process], functions: list[Function], entries: list[EntryCounts]
-) -> list[str]:
-    runs, incomplete = sum(entry.runs for entry in entries), sum(entry.incomplete_runs for entry in entries)
-    damage = selection.remarks("damage", processes)
+def about_recording(survey: Survey) -> list[str]:
+    processes, entries, runs = survey.processes, survey.entries, survey.runs
+    incomplete, damage = sum(entry.incomplete_runs for entry in entries), survey.said("damage")
     warnings = damage[:_MOST_DAMAGE_NOTES]
     if len(damage) > _MOST_DAMAGE_NOTES:
         warnings.append(f"{len(damage) - _MOST_DAMAGE_NOTES:,} more spool files were damaged.")
-    unmatched = _unmatched_packages(selection, processes, functions) or _unmatched_entries(
-        processes, functions, entries
-    )
+    unmatched = _unmatched_packages(survey) or _unmatched_entries(survey)
     warnings += unmatched
     if not entries and not unmatched and not damage:
-        warnings.append(_why_no_runs(selection, processes, functions))
+        warnings.append(_why_no_runs(survey))
     are_calls = any(":" in entry.name and " " not in entry.name for entry in entries)  # and not requests or blocks
-    if are_calls and runs < FEW_RUNS and (hint := _entry_hint(selection, processes, runs + incomplete)):
+    is_recorded = any(process.recorder not in (SPANS, VISITS) for process in processes)
+    if are_calls and is_recorded and runs < FEW_RUNS and (hint := _entry_hint(survey, runs + incomplete)):
         warnings.append(hint)
-    if not any(entry.failed_runs for entry in entries) and (crashes := selection.remarks("crash", processes)):
+    if not any(entry.failed_runs for entry in entries) and (crashes := survey.said("crash")):
         warnings.append(f"The program ended with an uncaught {crashes[0]}, which failed no run. See its traceback.")
     if incomplete:
         warnings.append(
@@ -45,18 +40,6 @@ def about_recording(
     if (rate := min((process.sample for process in processes if process.has_runs), default=1)) < 1:
         warnings.append(
             f"Successful runs were sampled, at {rate * 100:g}%. Runs and failures are exact; calls are scaled up."
-        )
-    return warnings
-
-
-def about_choice(chosen: Candidate, candidates: list[Candidate], max_order: int) -> list[str]:
-    warnings = []
-    if chosen.order == max_order > 1:
-        warnings.append(f"The best order is the largest tried, {max_order}. A higher --max-order may fit better.")
-    if rival := contest.better_on_held_out(chosen, candidates):
-        warnings.append(
-            f"The chosen chain may overfit: {rival.title} predicts held-out runs better. "
-            f"Compare with --order {rival.order or 'stack'}."
         )
     return warnings
 
@@ -85,24 +68,35 @@ def about_evidence(runs: int, failed: int, components: list[Component]) -> list[
     return warnings
 
 
+def about_contained(components: list[Component], spread: list[Propagation]) -> list[str]:
+    """A note on the component whose contained exceptions clearly cost the most, as when its fallback fails."""
+    gains = {one.name: one.gain.estimate or 0 for one in components}
+    costly = [
+        ((silent.estimate or 0) - gains[one.name], one.name)
+        for one in spread
+        if (silent := one.gain_if_silent) and silent.interval[0] > gains[one.name] + (silent.estimate or 0) / 2
+    ]
+    excess, name = max(costly, default=(0, ""))
+    if excess <= max(gains.values(), default=0) / 4:
+        return []
+    return [
+        f"Exceptions of {name} are contained, but runs fail more often after them. "
+        f"See `weaklink whatif --silence {name}`."
+    ]
+
+
 def _too_close(first: Component, second: Component) -> bool:
-    """Whether the interval for the difference, made from the two intervals as Newcombe does, reaches zero."""
-    lead, rival = first.gain.estimate or 0, second.gain.estimate or 0
-    return (lead - rival) ** 2 < (lead - first.gain.interval[0]) ** 2 + (second.gain.interval[1] - rival) ** 2
+    return difference(first.gain, second.gain).interval[0] < 0
 
 
 def _listed(texts: list[str]) -> list[str]:
     return sorted({name for text in texts for name in text.split(",") if name})
 
 
-def _did_you_mean(name: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
-    return f" Did you mean {close[0]}?" if close else ""
-
-
-def _unmatched_packages(selection: Selection, processes: list[Process], functions: list[Function]) -> list[str]:
+def _unmatched_packages(survey: Survey) -> list[str]:
+    processes, functions = survey.processes, survey.functions
     modules = {function.module for function in functions}
-    imported = _listed(selection.remarks("imported", processes))
+    imported = _listed(survey.said("imported"))
     excluded = _listed([process.excluded for process in processes])
     warnings = []
     for package in _listed([process.included for process in processes]):
@@ -116,13 +110,14 @@ def _unmatched_packages(selection: Selection, processes: list[Process], function
             why = f"{package.partition('.')[0]} was imported, but no such module in it ran."
         else:
             why = "the program imported nothing of that name." + (
-                _did_you_mean(package, imported) or (f" It imported: {', '.join(imported[:12])}." if imported else "")
+                did_you_mean(package, imported) or (f" It imported: {', '.join(imported[:12])}." if imported else "")
             )
         warnings.append(f"Nothing matched -i {package}: {why}")
     return warnings
 
 
-def _unmatched_entries(processes: list[Process], functions: list[Function], entries: list[EntryCounts]) -> list[str]:
+def _unmatched_entries(survey: Survey) -> list[str]:
+    processes, functions, entries = survey.processes, survey.functions, survey.entries
     began = [entry.name.partition(":")[::2] for entry in entries]
     known = [f"{function.module}:{function.qualname}" for function in functions if "<" not in function.qualname]
     warnings = []
@@ -132,14 +127,15 @@ def _unmatched_entries(processes: list[Process], functions: list[Function], entr
             remedy = (
                 ""
                 if entry in known
-                else _did_you_mean(entry, known) or " Name it where it is defined, as MODULE:CLASS.METHOD."
+                else did_you_mean(entry, known) or " Name it where it is defined, as MODULE:CLASS.METHOD."
             )
             warnings.append(f"--entry {entry} never began a run.{remedy}")
     return warnings
 
 
-def _why_no_runs(selection: Selection, processes: list[Process], functions: list[Function]) -> str:
-    if not processes and not selection.is_store_empty():
+def _why_no_runs(survey: Survey) -> str:
+    processes, functions = survey.processes, survey.functions
+    if not processes and not survey.is_store_empty:
         return "No run matches this label, release and time. Widen --since and --until, or leave a filter out."
     if not processes:
         return (
@@ -147,7 +143,7 @@ def _why_no_runs(selection: Selection, processes: list[Process], functions: list
             "without -I, -E or -S, and must pass PYTHONPATH on."
         )
     if not processes[-1].included and all(function.qualname == "<module>" for function in functions):
-        imported = _listed(selection.remarks("imported", processes))
+        imported = _listed(survey.said("imported"))
         return f"No function defined under {processes[-1].root} was called. Name the package to trace with -i." + (
             f" The program imported: {', '.join(imported[:12])}." if imported else ""
         )
@@ -157,13 +153,13 @@ def _why_no_runs(selection: Selection, processes: list[Process], functions: list
     )
 
 
-def _entry_hint(selection: Selection, processes: list[Process], runs: int) -> str:
+def _entry_hint(survey: Survey, runs: int) -> str:
     opening = "The whole program was one run." if runs == 1 else f"There are only {runs} runs."
-    repeated = [(name, calls) for name, calls in selection.busiest_callees() if calls >= 5 * runs]
+    repeated = [(name, calls) for name, calls in survey.first_callees.most_common(3) if calls >= 5 * runs]
     if repeated:
         flags = " ".join(f"--entry {name}" for name, _ in repeated)
         calls = sum(calls for _, calls in repeated)
         return f"{opening} To count each unit of work as a run, name it: perhaps {flags} ({calls:,} calls)."
-    if runs == 1 and not any(process.entries for process in processes):
+    if runs == 1 and not any(process.entries for process in survey.processes):
         return f"{opening} To count each unit of work as a run, name its function with --entry MODULE:FUNCTION."
     return ""

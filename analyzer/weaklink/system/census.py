@@ -1,78 +1,131 @@
-"""One pass over a recording's calls, which gathers every count that a report needs."""
+"""One pass over a recording's calls, which gathers every count that an analysis needs.
 
-from collections.abc import Collection
+The censuses of several shards merge into the one that a single pass would give.
+"""
+
+import io
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
-from weaklink_agent._components import component_of
+from ..chain.forest import NONE, Forest, Indices, Integers, Visits, scrambled, visits_of
+from ..chain.grams import GROUPS, SUCCESS, Floats, GramCounter, Grams, Symbols, distinct, groups_of
+from ..chain.stack import StackCounter
+from ..store.batches import Batch
+from ..store.tables import Columns
+from .plan import Plan, Role
+from .tally import Tally
 
-from ..chain.forest import NONE, Forest, Indices, Integers, Visits, visits_of
-from ..chain.grams import FAILURE, FIRST_SYMBOL, GROUPS, SUCCESS, Floats, GramCounter, Symbols, assign_groups
-from ..chain.stack import Stacks, TooManyStacksError
-from ..store.queries import Batch, Function
-
-UNATTRIBUTED = "(unattributed)"
-MAX_MOVES = 1_000_000  # a chain with more distinct moves than this is not tried
-MAX_STACKS = 200_000
 EXAMPLE_VISITS = 40
+_MANY_RUNS = 4 * GROUPS
 
 
 class Census:
-    """Arrays by component are indexed by its symbol, so their first entries are unused."""
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.tally = Tally(plan)
+        self.components = GramCounter(plan.max_order, plan.most_moves)
+        self.stacks = [
+            StackCounter(kind, len(plan.symbol_of_function), len(plan.causes), most, 5 * most)
+            for kind, most in plan.most_stacks.items()
+        ]
+        # For each group of runs: the sums of their weights, of the weights' squares, and of their entries' risks.
+        self.by_group = np.zeros((3, GROUPS))
+        # A row for each example run: its source, its id, its length, and its last visits, padded in front.
+        self._examples = [np.zeros((0, 3 + EXAMPLE_VISITS), np.int64)]
+        # A row for each component on each sampled path: the run's key, entry, failure and weight; it; its visits.
+        self._paths = [np.zeros((0, 6))]
 
-    def __init__(self, functions: list[Function], by: str, max_order: int, example_runs: Collection[int]) -> None:
-        # Function 0 stands for a visit with no call, which only an unattributed failure makes.
-        of_function = [UNATTRIBUTED, *(component_of(by, f.package, f.module, f.qualname) for f in functions)]
-        self.names = [""] * FIRST_SYMBOL + sorted(set(of_function))
-        symbols = {name: symbol for symbol, name in enumerate(self.names)}
-        self.symbol_of_function: Indices = np.array([symbols[name] for name in of_function], np.int32)
-        self.unattributed = symbols[UNATTRIBUTED]
-
-        size = len(self.names)
-        self.calls, self.own_ns, self.contained = np.zeros((3, size))
-        self.calls_between = sparse.csr_array((size, size))
-        self.calls_of_function = np.zeros(len(of_function))
-        self.components = GramCounter(max_order, MAX_MOVES)
-        self.stacks: Stacks | None = Stacks(len(of_function), MAX_STACKS)
-        self.stack_moves = GramCounter(1, MAX_MOVES)
-        self.examples: dict[int, tuple[list[str], int]] = {}  # run -> its last visits, and how many came before
-        self._example_runs = np.array(sorted(example_runs), np.int64)
-        self._runs = 0
-        self._weight = self._squared_weight = 0.0
+    def evidence(self, groups: slice) -> float:
+        """What a counted run is worth, by Kish's effective sample size. It is 1 without sampling."""
+        return float(self.by_group[0, groups].sum() / self.by_group[1, groups].sum())
 
     @property
-    def evidence(self) -> float:
-        """What a counted run is worth, by Kish's effective sample size. It is 1 without sampling."""
-        return self._weight / self._squared_weight
+    def examples(self) -> dict[tuple[int, int], tuple[list[str], int]]:
+        """By source and run: the last visits, and how many came before them."""
+        found = {}
+        for source, run, length, *path in np.concatenate(self._examples).tolist():
+            shown = [self.plan.names[symbol] for symbol in path if symbol]
+            found[source, run] = shown, length - len(shown)
+        return found
 
-    def add(self, batch: Batch) -> None:
-        runs, weight = batch.runs, batch.runs["weight"]
-        group = (assign_groups(len(weight), self._runs) + self._runs) % GROUPS
-        self._runs += len(weight)
-        self._weight += weight.sum()
-        self._squared_weight += weight @ weight
+    @property
+    def paths(self) -> Floats:
+        return np.concatenate(self._paths)
 
+    def add(self, batch: Batch, source: int, roles: Sequence[Role]) -> None:
+        runs = batch.runs
         forest, origin = self._take_calls(batch)
-        visits = visits_of(forest, origin, runs["failed"] & (origin == NONE))
-        outcome = np.where(runs["failed"], FAILURE, SUCCESS)
-        symbols: Symbols = self.symbol_of_function[np.append(forest.function, np.int32(0))][visits.call]
+        outcome = np.where(runs["failed"], -runs["cause"], SUCCESS)
+        group = groups_of(runs["run_id"])
+        weighed = [self._weigh(runs, group, role) for role in roles]
+        is_example = np.isin(runs["run_id"], [run for its_source, run in self.plan.examples if its_source == source])
+        is_sampled = scrambled(~runs["run_id"]) < self.plan.path_share * 2.0**64
+
+        kept = np.arange(forest.runs)
+        if forest.runs >= _MANY_RUNS:
+            # Most runs of a service are alike. Of those that also share a group, one stands for all.
+            first_call = np.searchsorted(forest.run, kept.astype(np.int32))
+            key = forest.shapes() + scrambled(np.where(origin == NONE, NONE, origin - first_call) << 32 ^ outcome)
+            key += scrambled(np.where(is_example | is_sampled, GROUPS + kept, group) << 32)
+            examples, like = distinct(key)
+            if len(examples) < 0.8 * forest.runs:
+                kept = np.sort(examples)
+                forest, moved = forest.of_runs(np.bincount(kept, minlength=forest.runs) > 0)
+                origin, outcome = moved[origin[kept]], outcome[kept]
+                weighed = [(groups[kept], np.bincount(like, weights)[like[kept]]) for groups, weights in weighed]
+
+        visits = visits_of(forest, origin, (outcome != SUCCESS) & (origin == NONE))
+        symbols: Symbols = self.plan.symbol_of_function[np.append(forest.function, np.int32(0))][visits.call]
         symbols[visits.ends] = outcome
-        self._take_examples(runs["run_id"], symbols, visits)
+        self._take_examples(source, runs["run_id"][kept], is_example[kept], symbols, visits)
+        if is_sampled.any():
+            self._take_paths(source, {name: runs[name][kept] for name in runs}, is_sampled[kept], symbols, visits)
         with ThreadPoolExecutor(1) as other_core:
-            counting = other_core.submit(self.components.add, symbols, visits.ends, group, weight)
-            try:
-                if self.stacks:
-                    symbols = self.stacks.symbols(forest, visits)
-                    symbols[visits.ends] = outcome
-                    self.stack_moves.add(symbols, visits.ends, group, weight)
-            except TooManyStacksError:
-                self.stacks = None
-            counting.result()
+            counting = [other_core.submit(self.components.add, symbols, visits.ends, *role) for role in weighed]
+            for stacks in self.stacks:
+                stacks.add(forest, visits, outcome, weighed)
+            for job in counting:
+                job.result()
+
+    def packed(self) -> bytes:
+        """All the counts as one blob of arrays, which is far cheaper to send than objects are."""
+        grams, blob = self.components.result(), io.BytesIO()
+        arrays: dict[str, Any] = {f"tally {name}": part for name, part in self.tally.parts().items()}
+        for stacks in self.stacks:
+            arrays |= {f"{stacks.kind} {at}": part for at, part in enumerate(stacks.parts())}
+        arrays |= {"symbols": grams.symbols, "counts": grams.counts, "by_group": self.by_group}
+        np.savez(blob, examples=np.concatenate(self._examples), paths=self.paths, **arrays)
+        return blob.getvalue()
+
+    def merge(self, blob: bytes) -> None:
+        arrays = np.load(io.BytesIO(blob))
+
+        def under(title: str) -> dict[str, NDArray[Any]]:
+            return {name.partition(" ")[2]: arrays[name] for name in arrays if name.startswith(f"{title} ")}
+
+        self.tally.merge(under("tally"))
+        for stacks in self.stacks:
+            stacks.merge(list(under(stacks.kind).values()))
+        self.components.merge(Grams(arrays["symbols"], arrays["counts"]))
+        self.by_group += arrays["by_group"]
+        self._examples.append(arrays["examples"])
+        self._paths.append(arrays["paths"])
+
+    def _weigh(self, runs: Columns, group: Indices, role: Role) -> tuple[Indices, Floats]:
+        weight = runs["weight"] if role.entry_weights is None else runs["weight"] * role.entry_weights[runs["entry"]]
+        group = group if role.side is None else group & ~1 | role.side
+        self.by_group[0] += np.bincount(group, weight, GROUPS)
+        self.by_group[1] += np.bincount(group, weight * weight, GROUPS)
+        if role.entry_risks is not None:
+            self.by_group[2] += np.bincount(group, weight * role.entry_risks[runs["entry"]], GROUPS)
+        return group, weight
 
     def _take_calls(self, batch: Batch) -> tuple[Forest, Indices]:
-        """Count calls, time and contained exceptions. Returns the calls up to each failure, and each run's origin."""
+        """Tally calls, time and exceptions. Returns the calls up to each failure, and each run's origin."""
         runs, calls, weight = batch.runs, batch.calls, batch.runs["weight"]
         # Calls are numbered by start within their run, which gives each its place without sorting.
         sizes = np.zeros(len(weight), np.uint32)
@@ -82,48 +135,50 @@ class Census:
         def place_of(run: Integers, seq: Integers) -> Indices:
             return np.where((seq > 0) & (seq <= sizes[run]), offset[run] + seq.astype(np.int32), np.int32(NONE))
 
-        run, callee = calls.pop("run"), calls.pop("callee")
-        self.own_ns += self._by_component(self.symbol_of_function[callee], calls.pop("own_ns") * weight[run])
+        run, total = calls.pop("run"), int(sizes.sum())
         place = place_of(run, calls.pop("seq"))
-        parent, function = np.full(sizes.sum(), NONE, np.int32), np.zeros(sizes.sum(), np.int32)
-        parent[place], function[place] = place_of(run, calls.pop("parent")), callee
-        del run, callee, place
-        recorded = Forest(len(weight), np.repeat(np.arange(len(weight), dtype=np.int32), sizes), parent, function)
+        parent, function, own_ns = np.full(total, NONE, np.int32), np.zeros(total, np.int32), np.zeros(total)
+        parent[place], function[place] = place_of(run, calls.pop("parent")), calls.pop("callee")
+        own_ns[place] = calls.pop("own_ns")
+        run = np.repeat(np.arange(len(weight), dtype=np.int32), sizes)
+        recorded = Forest(len(weight), run, parent, function, np.zeros(total, np.int32))
 
         # At a coarser level than the recording's, some calls are within one component, and so no calls at all.
-        component = np.append(self.symbol_of_function[function], np.int32(0))
+        component = np.append(self.plan.symbol_of_function[function], np.int32(0))
         crossing = (component[:-1] != component[parent]) & (function != 0)
-        self._count_calls(recorded, crossing, component, weight)
+        self.tally.add_calls(recorded, crossing, component, weight)
+        self.tally.add_time(recorded, component, own_ns, weight)
+        del place, own_ns
 
-        contained = batch.contained
-        left = crossing[place_of(contained["run"], contained["seq"])]
-        origins = np.unique(place_of(contained["run"][left], contained["origin"][left]))
-        self.contained += self._by_component(component[origins], weight[recorded.run[origins]])
+        fatal = place_of(np.arange(len(weight)), runs["origin"])
+        raises = dict(batch.raises)
+        raises["call"], raises["origin"] = (place_of(raises["run"], raises[name]) for name in ("seq", "origin"))
+        left = np.append(crossing, False)[raises["call"]] & (raises["origin"] != NONE)
+        raises = {name: values[left] for name, values in raises.items()}
+        self.tally.add_exceptions(recorded, component, raises, fatal, weight)
 
-        cut = np.where(runs["origin"] > 0, offset + runs["cut"], len(parent))
-        forest, moved = recorded.pruned(
-            crossing & (np.arange(len(parent), dtype=np.int32) < cut.astype(np.int32)[recorded.run])
-        )
-        return forest, np.append(moved, np.int32(NONE))[place_of(np.arange(len(weight)), runs["origin"])]
+        cut = np.where(runs["origin"] > 0, offset + runs["cut"], total).astype(np.int32)
+        kept = crossing & (np.arange(total, dtype=np.int32) < cut[run])
+        forest, moved = recorded.pruned(kept)
+        call, began = moved[raises["call"]], moved[raises["origin"]]
+        forest.raised[call[kept[raises["call"]]]] = (2 * raises["cause"] + (call == began))[kept[raises["call"]]]
+        return forest, np.append(moved, np.int32(NONE))[fatal]
 
-    def _count_calls(self, forest: Forest, crossing: np.ndarray, component: Indices, weight: Floats) -> None:
-        weights = weight[forest.run] * crossing
-        self.calls += self._by_component(component[:-1], weights)
-        self.calls_of_function += np.bincount(forest.function, weights, len(self.calls_of_function))
-        size = len(self.names)
-        caller, callee = component[forest.parent], component[:-1]
-        if size * size <= len(weights):
-            self.calls_between += sparse.csr_array(
-                np.bincount(caller * size + callee, weights, size * size).reshape(size, size)
-            )
-        else:
-            self.calls_between += sparse.coo_array((weights, (caller, callee)), shape=(size, size)).tocsr()
+    def _take_examples(
+        self, source: int, run_ids: Integers, chosen: NDArray[np.bool_], symbols: Symbols, visits: Visits
+    ) -> None:
+        ends, lengths = visits.ends[chosen], np.diff(visits.ends, prepend=-1)[chosen] - 1
+        back = np.arange(EXAMPLE_VISITS, 0, -1)
+        last = symbols.take(ends[:, None] - back, mode="clip") * (back <= lengths[:, None])
+        self._examples.append(np.column_stack([np.full(len(ends), source), run_ids[chosen], lengths, last]))
 
-    def _by_component(self, symbols: Integers, weights: Floats) -> Floats:
-        return np.asarray(np.bincount(symbols, weights, len(self.names)), float)
-
-    def _take_examples(self, run_ids: Integers, symbols: Symbols, visits: Visits) -> None:
-        for run in np.flatnonzero(np.isin(run_ids, self._example_runs)):
-            path = symbols[visits.ends[run - 1] + 1 if run else 0 : visits.ends[run]]
-            shown = [self.names[symbol] for symbol in path[-EXAMPLE_VISITS:]]
-            self.examples[int(run_ids[run])] = shown, len(path) - len(shown)
+    def _take_paths(
+        self, source: int, runs: Columns, chosen: NDArray[np.bool_], symbols: Symbols, visits: Visits
+    ) -> None:
+        run = np.repeat(np.arange(len(chosen)), np.diff(visits.ends, prepend=-1))
+        wanted = chosen[run] & (symbols > SUCCESS)
+        cells, counts = np.unique(run[wanted] << 32 | symbols[wanted], return_counts=True)
+        run = cells >> 32
+        key = scrambled(runs["run_id"] + (source << 56)) >> np.uint64(11)  # whole in a float
+        about_run = [key[run], runs["entry"][run], runs["failed"][run], runs["weight"][run]]
+        self._paths.append(np.column_stack([*about_run, cells & 0xFFFFFFFF, counts]).astype(float))

@@ -41,13 +41,31 @@ def clustered(share: float, events: float, trials: float, influence: Floats, gro
     if share <= 0 or not events:
         return proportion(0, trials)
     share = min(share, 1.0)
-    variance = 0.0
-    if groups > 1:  # Student's t allows for the variance itself being estimated from these groups
-        widening = special.stdtrit(groups - 1, (1 + LEVEL) / 2) / special.ndtri((1 + LEVEL) / 2)
-        variance = float(influence @ influence) * groups / (groups - 1) * float(widening) ** 2
+    variance = (margin(influence, groups) / float(special.ndtri((1 + LEVEL) / 2))) ** 2
     effective = min(events / share, share * (1 - share) / variance if variance > 0 and share < 1 - 1e-9 else math.inf)
     low, high = proportion(share * effective, effective).interval
     return Estimate(share, (min(low, share), max(high, share)))
+
+
+def margin(influence: Floats, groups: int) -> float:
+    """Half the width of the symmetric interval. Student's t allows for the variance being estimated too."""
+    if groups < 2:
+        return 0.0
+    return float(special.stdtrit(groups - 1, (1 + LEVEL) / 2)) * math.sqrt(
+        influence @ influence * groups / (groups - 1)
+    )
+
+
+def difference(after: Estimate, before: Estimate, correlation: float = 0) -> Estimate:
+    """An interval for the difference, from the two intervals (Newcombe's, with Zou and Donner's correlation)."""
+    new, old = after.estimate or 0, before.estimate or 0
+
+    def reach(one: float, other: float) -> float:
+        return math.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0))
+
+    down = reach(new - after.interval[0], before.interval[1] - old)
+    up = reach(after.interval[1] - new, old - before.interval[0])
+    return Estimate(new - old, (max(new - old - down, -1.0), min(new - old + up, 1.0)))
 
 
 def runs_to_show(reliability: float) -> int:

@@ -17,6 +17,7 @@ from ..store.queries import Filter
 
 _AGO = re.compile(r"(\d+(?:\.\d+)?)\s*([smhdw])")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+DEFAULT_MAX_ORDER, DEFAULT_INDEPENDENCE = 6, 3
 _NS_LIMIT = 2**63 - 1
 
 
@@ -24,10 +25,13 @@ _NS_LIMIT = 2**63 - 1
 class Options:
     filter: Filter
     by: str | None
-    order: int | str  # a number, "stack" or "auto"
+    order: int | str  # a number, a kind of chain, or "auto"
     max_order: int
     criterion: str
     parameter_count: str
+    cluster: str | None
+    models: bool
+    independence: int
 
     @staticmethod
     def of(given: settings.Given) -> "Options":
@@ -38,14 +42,17 @@ class Options:
                 given.get("since", _as_instant),
                 given.get("until", _as_instant),
             )
-            order = given.get("order", _as_order("auto", "stack"), "auto")
+            order = given.get("order", _as_order("auto", "variable", "stack", "counted"), "auto")
             options = Options(
                 wanted,
                 given.get("by", settings.as_choice(*LEVELS)),
                 order,
-                max(given.get("max_order", _as_order(), 6), order if isinstance(order, int) else 1),
+                max(given.get("max_order", _as_order(), DEFAULT_MAX_ORDER), order if isinstance(order, int) else 1),
                 given.get("criterion", settings.as_choice(*CRITERIA), "bic"),
                 given.get("parameter_count", settings.as_choice(*PARAMETER_COUNTS), "graph"),
+                given.get("cluster", settings.as_text) or None,
+                given.get("models", bool, False),
+                given.get("independence", _as_order(), DEFAULT_INDEPENDENCE),
             )
         except settings.SettingError as error:
             raise WeaklinkError(str(error)) from None
@@ -60,7 +67,7 @@ def _as_order(*words: str) -> Callable[[Any], int | str]:
         if text in words:
             return text
         if not re.fullmatch("[0-9]{1,3}", text) or not 1 <= int(text) <= MAX_ORDER:
-            raise ValueError(f"it must be {' or '.join([*words, f'a whole number from 1 to {MAX_ORDER}'])}")
+            raise ValueError(f"it must be {', '.join(words)}{' or ' * bool(words)}a whole number from 1 to {MAX_ORDER}")
         return int(text)
 
     return parse

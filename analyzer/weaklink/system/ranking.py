@@ -1,16 +1,18 @@
-"""Each component's figures, with their intervals."""
+"""The figures of each component and each interface, with their intervals."""
 
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
 
 from ..chain.fitted import TO_FAILURE, Chain
-from ..chain.grams import FAILURE, Floats, Grams
-from .census import Census
-from .composite import FittedComposite
+from ..chain.grams import Floats
+from .effects import Effects
 from .intervals import Estimate, clustered, proportion
-from .results import Component, Transition
+from .plan import UNATTRIBUTED, Plan
+from .results import Component, Interface, Transition
+from .tally import Tally
 
 _MOSTLY_GUESSED = 0.25
 # The full interval of a gain takes a pass over all counts. On a huge chain the components with the most
@@ -19,15 +21,10 @@ _INTERVAL_BUDGET, _FEWEST_FULL_INTERVALS = 200_000_000, 10
 
 
 def rank(
-    census: Census,
-    chain: Chain,
-    model: FittedComposite,
-    runs: int,
-    observed: Estimate,
-    places: dict[str, tuple[str | None, int | None]],
-    warnings: list[str],
+    plan: Plan, tally: Tally, effects: Effects, places: dict[str, tuple[str | None, int | None]], warnings: list[str]
 ) -> list[Component]:
-    size = len(census.names)
+    model, chain, runs = effects.model, effects.model.chain, effects.runs
+    size = len(plan.names)
 
     def by_component(of_states: Floats) -> Floats:
         return np.asarray(np.bincount(chain.owner, of_states, size), float)
@@ -41,36 +38,29 @@ def rank(
         by_group((chain.target == TO_FAILURE).astype(float)),
     )
     all_visits, all_failures = visits_seen.sum(axis=1), failures_seen.sum(axis=1)
-    visits, sensitivity = by_component(model.visits()), by_component(model.sensitivities())
+    visits, sensitivity = by_component(model.unfailing.visits), by_component(model.sensitivities())
     guessed = by_component(model.today.visits * model.failure * model.guessed) * runs
-    influence_today = model.influence(model.today, np.zeros(chain.states, bool))
     in_full = np.argsort(-all_failures, kind="stable")[
         : max(_INTERVAL_BUDGET // chain.counts.size, _FEWEST_FULL_INTERVALS)
     ]
-    groups = int(visits_seen.any(axis=0).sum())
-    no_gain = proportion(0, runs)
 
     def gain_of(symbol: int) -> Estimate:
-        states = chain.owner == symbol
-        exact, outlook = model.fix(states)
-        influence = influence_today - model.influence(outlook, states) if symbol in in_full else np.zeros(1)
-        low, high = clustered(exact, round(all_failures[symbol]), runs, influence, groups).interval
-        return Estimate(exact, (min(low, exact), max(min(high, 1 - observed.interval[0]), exact)))
+        return effects.gain(model.under(~effects.faults.defects_of(symbol), roughly=True), in_full=symbol in in_full)
 
     failing = np.flatnonzero(all_failures).tolist()
     with ThreadPoolExecutor(2) as pool:
         gains = dict(zip(failing, pool.map(gain_of, failing), strict=True))
 
-    components, unsure = [], []
-    for symbol in np.flatnonzero((census.calls > 0) | (all_failures > 0)).tolist():
-        name, failures, exposure = census.names[symbol], round(all_failures[symbol]), float(all_visits[symbol])
-        gain = gains.get(symbol, no_gain)
+    components, unsure, contained = [], [], tally.contained
+    for symbol in np.flatnonzero((tally.calls > 0) | (all_failures > 0)).tolist():
+        name, failures, exposure = plan.names[symbol], round(all_failures[symbol]), float(all_visits[symbol])
+        gain = gains.get(symbol, proportion(0, runs))
         unreliability = proportion(0, exposure) if exposure else Estimate(0.0, (0.0, 1.0))
         if failures:
             share = failures / exposure
             spread = (failures_seen[symbol] - share * visits_seen[symbol]) / exposure
-            unreliability = clustered(share, failures, exposure, spread, groups)
-            if symbol == census.unattributed:  # it is no place in the program: any run can fail that way, once
+            unreliability = clustered(share, failures, exposure, spread, model.groups)
+            if name == UNATTRIBUTED:  # it is no place in the program: any run can fail that way, once
                 unreliability, visits[symbol] = proportion(failures, runs), 1
                 sensitivity[symbol] = (gain.estimate or 0) / (failures / runs)
             elif guessed[symbol] > _MOSTLY_GUESSED * failures:
@@ -78,11 +68,11 @@ def rank(
         components.append(
             Component(
                 name,
-                round(census.calls[symbol]),
+                round(tally.calls[symbol]),
                 failures,
-                round(census.contained[symbol]),
+                round(contained[symbol]),
                 float(visits[symbol]),
-                float(census.own_ns[symbol]) / runs / 1e9,
+                float(tally.own_ns[symbol]) / runs / 1e9,
                 unreliability.complement(),
                 gain,
                 float(sensitivity[symbol]),
@@ -95,13 +85,30 @@ def rank(
             f"fail{'s' * (len(unsure) == 1)}. The gain assumes that, once fixed, such runs go on as other runs do."
         )
     return sorted(
-        components, key=lambda one: (-(one.gain.estimate or 0), -one.failures, -one.own_time_per_run, one.name)
+        components, key=lambda one: (-round(one.gain.estimate or 0, 12), -one.failures, -one.own_time_per_run, one.name)
     )
 
 
-def transitions(first_order: Grams, names: list[str]) -> list[Transition]:
-    surviving = first_order.symbols[:, 1] != FAILURE
-    (source, target), counts = first_order.symbols[surviving].T, first_order.counts.sum(axis=1)[surviving]
+def interfaces(plan: Plan, tally: Tally, effects: Effects) -> list[Interface]:
+    failures: Counter[tuple[str, str]] = Counter()
+    for edge, kinds in effects.faults.defects.by_interface.items():
+        failures[edge] = round(effects.events[effects.faults.among(kinds) & effects.model.is_fatal].sum())
+    found = []
+    for (caller, callee), count in failures.items():
+        tried = round(tally.callees[plan.symbols[caller], plan.symbols[callee]]) + count
+        fixed = effects.model.under(
+            ~effects.faults.among(effects.faults.defects.by_interface[caller, callee]), roughly=True
+        )
+        found.append(
+            Interface(caller, callee, tried, count, proportion(count, tried).complement(), effects.gain(fixed))
+        )
+    return sorted(found, key=lambda one: (-round(one.gain.estimate or 0, 12), one.caller, one.callee))
+
+
+def transitions(first_order: Chain, names: list[str]) -> list[Transition]:
+    surviving = first_order.target != TO_FAILURE
+    source, target = first_order.owner[first_order.source][surviving], first_order.outcome[surviving]
+    counts = first_order.totals[surviving]
     probability = counts / np.bincount(source, counts)[source]
     return [
         Transition(names[source[at]] or None, names[target[at]] or None, float(probability[at]))

@@ -1,10 +1,9 @@
-"""A report's contents. Field names are the JSON keys; docs/reference.md describes each."""
+"""What the analyses return. Field names are the JSON keys; docs/reference.md describes each."""
 
-import json
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 from ..chain.contest import Candidate
+from ..results import Result
 from .intervals import Estimate
 
 
@@ -39,6 +38,77 @@ class Defect:
     example_entry: str
     example_path: list[str]  # the last visits of its shortest failed run
     example_omitted: int  # visits before those
+    callee: str | None  # the component being called, if it is the hand-over that fails
+
+
+@dataclass(frozen=True)
+class Interface:
+    caller: str
+    callee: str
+    calls: int  # tried
+    failures: int
+    reliability: Estimate  # of one hand-over
+    gain: Estimate
+
+
+@dataclass(frozen=True)
+class Catcher:
+    name: str | None  # None for untraced code
+    count: int
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """What becomes of the exceptions that begin in a component and leave it."""
+
+    name: str
+    contained: int
+    fatal: int
+    contained_by: list[Catcher]
+    distances: list[int]  # of the fatal ones: how many left one call, two calls, and so on
+    gain_if_silent: Estimate | None  # if it raised nothing at all; None where the chain cannot tell
+
+
+@dataclass(frozen=True)
+class Step:
+    """A fix, made after those before it."""
+
+    name: str
+    gain: float
+    reliability: Estimate
+
+
+@dataclass(frozen=True)
+class Combination:
+    fixed: list[str]
+    reliability: Estimate
+    gain: Estimate
+    unseen: float
+
+
+@dataclass(frozen=True)
+class SystemModel:
+    name: str
+    reliability: float | None  # None where the data do not allow it
+    gain: float | None  # of the report's first component
+    failure_rate: float | None
+    mttf: float | None
+    clock: str | None  # of those two: seconds of "own time" or of "wall time", or "visits"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The continuous-time model of a service that begins a new run whenever one ends."""
+
+    chain: str
+    clock: str
+    times: list[float]
+    failure_rate: list[float]
+    survival: list[float]
+    exact_survival: list[float]
+    steady_rate: float
+    mttf: float
+    exact_mttf: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +146,10 @@ class ChainChoice:
     def chosen(self) -> Candidate | None:
         return next((one for one in self.candidates if (one.kind, one.order) == (self.kind, self.order)), None)
 
+    @property
+    def title(self) -> str:
+        return self.chosen.title if self.chosen else ""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -90,7 +164,7 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Result):
     runs: int
     failed_runs: int
     incomplete_runs: int
@@ -104,14 +178,56 @@ class Report:
     transitions: list[Transition]
     entries: list[Entry]
     defects: list[Defect]
+    interfaces: list[Interface]
+    propagation: list[Propagation]
+    fix_order: list[Step]
+    models: list[SystemModel] | None  # these two, if asked for
+    timelines: list[Timeline] | None
     scope: Scope
     warnings: list[str]
-
-    def to_json(self) -> str:
-        return json.dumps(self, default=_as_object, indent=2, allow_nan=False)
+    _combinations: list[Combination] = field(default_factory=list, repr=False, compare=False)  # for the page
 
 
-def _as_object(value: object) -> dict[str, Any]:
-    if not is_dataclass(value):
-        raise TypeError(f"{type(value).__name__} has no JSON form")
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+@dataclass(frozen=True)
+class Scaled:
+    name: str
+    kind: str  # "component", "defect", "interface", or "exceptions" for all of a component's
+    factor: float
+
+
+@dataclass(frozen=True)
+class Share:
+    name: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Effort:
+    name: str
+    share: float  # of the component's failures, to be removed
+    cost: float
+
+
+@dataclass(frozen=True)
+class Target:
+    reliability: float
+    reachable: bool
+    fixes: list[Effort]  # whole ones. If the target is out of reach: all that there are
+    cost: float
+    exhaustive: bool  # whether the search for a cheaper set came to its end
+    allocation: list[Effort]  # if part of a fix can be had for that part of its cost
+    allocation_cost: float
+
+
+@dataclass(frozen=True)
+class WhatIf(Result):
+    baseline: Estimate
+    scenario: Estimate
+    change: Estimate
+    unseen: float  # the share of all runs that go where no recorded run went
+    scaled: list[Scaled]
+    mix: list[Share]
+    usage: str | None
+    target: Target | None
+    warnings: list[str]

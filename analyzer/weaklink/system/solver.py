@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from ..chain.forest import Integers
 from ..chain.grams import Floats
 from ..errors import WeaklinkError
 
@@ -15,31 +16,35 @@ _ROUGHLY, _CLOSELY, _NEGLIGIBLE = 1e-7, 1e-10, 1e-22
 
 
 class Solver:
-    """A variant's moves are `moves + diag(shares) extra`.
+    """A variant's moves are `moves`, with `change` added to some `rows`.
 
     Factorising fills in hopelessly on a large, well-mixed chain, where iteration takes a few steps. On long
     paths and trees it is the other way round. So a large chain is iterated, unless it is known to be like
     a tree or that stalls. Then it is factorised once, and each variant is a few corrections away.
     """
 
-    def __init__(self, moves: sparse.csr_array, extra: sparse.csr_array, *, like_a_tree: bool = False) -> None:
+    def __init__(self, moves: sparse.csr_array, *, like_a_tree: bool = False) -> None:
         self._moves = moves
-        self._extra = extra
         self._iterating = moves.shape[0] > _SMALL and not like_a_tree
         self._factors: linalg.SuperLU | None = None
 
-    def solve(self, shares: Floats, b: Floats, *, transposed: bool = False, roughly: bool = False) -> Floats:
+    def changed(self, rows: Integers, change: sparse.csr_array) -> sparse.csr_array:
+        placing = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), change.shape[::-1])
+        return sparse.csr_array(self._moves + placing @ change)
+
+    def solve(
+        self, rows: Integers, change: sparse.csr_array, b: Floats, *, transposed: bool = False, roughly: bool = False
+    ) -> Floats:
         """Every entry of the answer is accurate, however small, or `roughly` just the largest ones."""
         if not b.any():
             return np.zeros(len(b))
-        rows = np.flatnonzero(shares)
-        extra = self._extra[rows]
+        moves, extra = (self._moves.T, change.T) if transposed else (self._moves, change)
 
         def apply(x: Floats) -> Floats:
             if transposed:
-                return np.asarray(x - x @ self._moves - (x[rows] * shares[rows]) @ extra)
-            result: Floats = x - self._moves @ x
-            result[rows] -= shares[rows] * (extra @ x)
+                return np.asarray(x - moves @ x - extra @ x[rows])
+            result: Floats = x - moves @ x
+            result[rows] -= extra @ x
             return result
 
         def refine(correct: Callable[[Floats], Floats], rounds: int) -> Floats | None:
@@ -67,7 +72,7 @@ class Solver:
                 self._factors = self._factors or _factorise(self._moves)
                 x = by_factors(self._factors)
             if x is None:
-                x = by_factors(_factorise(self._moves + sparse.diags_array(shares) @ self._extra))
+                x = by_factors(_factorise(self.changed(rows, change)))
         if x is None:
             raise WeaklinkError(
                 "The chain could not be solved accurately: some of its states never end. Try a lower --order."

@@ -1,0 +1,114 @@
+"""Makes an export. A file or folder gets its name only when it is whole."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import WeaklinkError
+from ..store import exports, shards
+from ..store.database import reading
+from ..store.queries import Selection
+from ..system import names
+from ..system.assessment import assess, count
+from ..system.census import Census
+from ..system.choice import hold_contest
+from ..system.options import Options
+from ..system.sources import require_known
+from . import chains, diagrams
+
+TEXTS = ("matrix", "graphviz", "mermaid", "prism")
+FORMATS = ("csv", "parquet", "shards", *TEXTS)
+_OTHER_NAMES = {"dot": "graphviz", "matrices": "matrix"}
+
+
+def format_named(name: str) -> str:
+    kind = _OTHER_NAMES.get(name.lower(), name.lower())
+    if kind not in FORMATS:
+        remedy = names.did_you_mean(kind, FORMATS) or f" The formats are: {', '.join(FORMATS)}."
+        raise WeaklinkError(f"There is no format {name!r}.{remedy}")
+    return kind
+
+
+def as_text(store: Path, kind: str, options: Options) -> str:
+    if kind in ("graphviz", "mermaid"):
+        report = assess(store, options, for_page=False)
+        _require_runs(report.runs)
+        return diagrams.graphviz(report) if kind == "graphviz" else diagrams.mermaid(report)
+    if kind == "prism":
+        census = _census(store, options)
+        contest = hold_contest(census, options)
+        return chains.prism(contest.chain, census.plan.names, contest.choice.title)
+    if options.order != "auto" and not isinstance(options.order, int):
+        raise WeaklinkError(f"A matrix has a fixed order, so give --order a number. For {options.order}, export prism.")
+    order = options.order if isinstance(options.order, int) else 1
+    census = _census(store, replace(options, order=order, max_order=order))
+    if (grams := census.components.result()).order < order:
+        raise WeaklinkError(f"The chain of order {order} is too large on this recording. Use --order {grams.order}.")
+    return chains.matrix(grams, census.plan.names)
+
+
+def write(store: Path, kind: str, output: Path, table: str | None, options: Options) -> list[Path]:
+    """Returns what it wrote. Tables go into a folder, unless one is named or `output` is named like a file."""
+    if table is not None and (table not in exports.TABLES or kind not in ("csv", "parquet")):
+        raise WeaklinkError(f"--table is for csv and parquet, and takes one of: {', '.join(exports.TABLES)}.")
+    if kind in TEXTS:
+        text = as_text(store, kind, options)
+        with _drafting(output) as draft:
+            draft.write_text(text, encoding="utf-8")
+        return [output]
+    if options.by:
+        raise WeaklinkError(f"A {kind} export has the components as they were recorded. Leave --by out.")
+    if shards.find(store):
+        raise WeaklinkError(f"{store} holds shards, and a {kind} export is made from a store. Name that with --store.")
+    if kind == "shards" and os.path.lexists(output) and not (output.is_dir() and not any(output.iterdir())):
+        raise WeaklinkError(f"{output} is there already. Give --output a new or an empty folder.")
+    files = {output / f"{name}.{kind}": name for name in ([table] if table else exports.TABLES)}
+    if (table or output.suffix) and not output.is_dir():
+        files = {output: table or "calls"}
+    with reading(store) as connection:
+        selection = Selection(connection, options.filter)
+        require_known(options.filter, selection.survey(0))
+        if kind == "shards":
+            with _drafting(output) as draft:
+                draft.mkdir()
+                shards.write(selection, draft)
+            return [output]
+        for path, name in files.items():
+            with _drafting(path) as draft:
+                exports.write_table(selection, name, kind, draft)
+    return list(files)
+
+
+def _census(store: Path, options: Options) -> Census:
+    survey, census = count(store, options)
+    _require_runs(survey.runs)
+    return census
+
+
+def _require_runs(runs: int) -> None:
+    if not runs:
+        raise WeaklinkError("There is no finished run to make a model from. `weaklink report` says why.")
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[Path]:
+    try:
+        is_stream = path.exists() and not path.is_file() and not path.is_dir()  # such as /dev/stdout
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".weaklink-", dir=None if is_stream else path.parent) as folder:
+            yield (draft := Path(folder, "draft"))
+            if is_stream:
+                with draft.open("rb") as source, path.open("wb") as target:
+                    shutil.copyfileobj(source, target)
+            else:
+                draft.replace(path.resolve())
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise WeaklinkError(
+            f"Cannot write {path}: {error.strerror}. Give --output a place that you can write to."
+        ) from None

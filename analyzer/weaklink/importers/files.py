@@ -1,0 +1,115 @@
+"""Imports files into a store: all of them, or none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import WeaklinkError
+from ..results import Result
+from ..store import span_tables, visit_logs
+from ..store.database import writing
+from ..store.imported import Writer
+from ..store.schema import SPANS, VISITS, Connection
+from ..store.staging import is_empty
+from . import spans, visits
+from .layouts import Headings
+from .table import Table
+
+
+@dataclass
+class Imported(Result):
+    runs: int = 0  # new to the store
+    known_runs: int = 0  # that it had already; any new parts of them were added
+    warnings: list[str] = field(default_factory=list)
+
+
+def import_files(
+    store: Path,
+    paths: Sequence[Path],
+    label: str | None,
+    release: str | None,
+    columns: Mapping[str, str],
+    encoding: str | None,
+) -> Imported:
+    headings, result = Headings(columns), Imported()
+    tables = {f"file{number}": Table(path, headings, encoding) for number, path in enumerate(paths)}
+    with writing(store) as connection:
+        for name, table in list(tables.items()):
+            table.stage(connection, name, store)
+            result.warnings += table.file.notes
+            if is_empty(connection, name):
+                result.warnings.append(f"{tables.pop(name).path} has no rows under its headings.")
+            elif not table.has("error" if table.kind == SPANS else "failed"):
+                result.warnings.append(_without_failures(table))
+        if not tables:
+            raise WeaklinkError(" ".join([*result.warnings[:3], "Name a file that has some."]))
+        connection.begin()
+        if span_files := {name: table for name, table in tables.items() if table.kind == SPANS}:
+            _add_spans(connection, span_files, label, release, result)
+        for name, table in tables.items():
+            if table.kind == VISITS:
+                _add_log(connection, name, table.path, label, release, result)
+        connection.commit()
+    result.warnings = list(dict.fromkeys(result.warnings))
+    return result
+
+
+def _without_failures(table: Table) -> str:
+    column = "error" if table.kind == SPANS else "failed"
+    remedy = f"If it has another heading, use --column {column}=HEADING."
+    return f"With no `{column}` column, every run counts as a success. " + remedy
+
+
+def _add_spans(
+    connection: Connection, files: dict[str, Table], label: str | None, release: str | None, result: Imported
+) -> None:
+    tables = list(files.values())
+    arrivals = span_tables.Arrivals(
+        connection, [(name, table.has("end_ns")) for name, table in files.items()], label, release
+    )
+
+    def refuse(place: int, problem: str) -> WeaklinkError:
+        file, row = span_tables.file_and_row(place)
+        return tables[file].bad_row(row, problem)
+
+    if bad := arrivals.first_bad_span():
+        raise refuse(*bad)
+    result.runs += arrivals.changed_runs - arrivals.updated_runs
+    result.known_runs += arrivals.known_runs
+    if not arrivals.changed_runs:
+        return
+    writer = Writer(connection, SPANS, tables[0].path.name + " and others" * (len(tables) > 1), label, release)
+    orphans = spans.add_runs(arrivals, writer, refuse)
+    writer.finish()
+    if arrivals.updated_runs:
+        result.warnings.append(f"Runs that were imported before have gained spans: {arrivals.updated_runs:,}.")
+    if orphans:
+        result.warnings.append(
+            f"Spans whose parent is missing: {orphans:,}. Each is taken as a child of its trace's root, or as the root."
+        )
+    if writer.incomplete_runs:
+        result.warnings.append(
+            f"Traces with no root: {writer.incomplete_runs:,}. They are incomplete until that comes."
+        )
+
+
+def _add_log(
+    connection: Connection, name: str, path: Path, label: str | None, release: str | None, result: Imported
+) -> None:
+    size, digest, earlier = visits.recognise(path, visit_logs.earlier_logs(connection, label, release))
+    known = sum(log.runs for log in earlier)
+    if earlier and earlier[-1].size == size:
+        result.known_runs += earlier[-1].runs
+        return
+    for log in earlier:
+        visit_logs.forget(connection, log)
+    writer = Writer(connection, VISITS, path.name, label, release)
+    if longer := visits.add_runs(connection, writer, name):
+        result.warnings.append(
+            f"Runs in {path} that go on after a failed visit: {longer:,}. "
+            "Each has failed there, and the rest is not modelled."
+        )
+    writer.finish()
+    visit_logs.remember(connection, writer, size, digest)
+    result.runs += writer.runs - known
+    result.known_runs += known

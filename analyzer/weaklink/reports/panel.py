@@ -1,0 +1,55 @@
+"""What the page's what-if panel needs, so that it can answer offline."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..system.intervals import proportion
+from ..system.results import Combination, Component, Report
+from . import words
+
+_SLIDERS = 6
+
+
+@dataclass
+class Panel:
+    fixes: list[Component]
+    entries: list[dict[str, object]]
+    data: Mapping[str, object]
+
+
+def panel(report: Report) -> Panel:
+    scope, combinations = report.scope, report._combinations
+    flags = [word for key in ("label", "release") if getattr(scope, key) for word in (f"--{key}", getattr(scope, key))]
+    command = shlex.join(["weaklink", "whatif", *flags, *["--by", scope.by] * (scope.by != "module")])
+    names = combinations[-1].fixed if combinations else []
+    answers = {"".join(str(int(name in one.fixed)) for name in names): _answer(one, command) for one in combinations}
+
+    kept = report.entries if len(report.entries) <= _SLIDERS else report.entries[: _SLIDERS - 1]
+    entries = [_slider(one.name, shlex.quote(one.name), one.runs, one.failed_runs, report.runs) for one in kept]
+    if rest := report.entries[len(kept) :]:
+        runs, failed = sum(one.runs for one in rest), sum(one.failed_runs for one in rest)
+        entries.append(_slider(f"The other {len(rest):,}", "", runs, failed, report.runs))
+    data = {"fixes": answers, "entries": entries, "today": report.reliability.estimate, "command": command}
+    return Panel([one for one in report.components if one.name in names], entries * bool(report.failed_runs), data)
+
+
+def _answer(one: Combination, command: str) -> dict[str, str]:
+    detail = f"{words.points(one.gain.estimate)} points. Likely {words.span(one.reliability)}."
+    return {
+        "reliability": words.percent(one.reliability.estimate),
+        "detail": detail + f" {words.unseen(one.unseen)}" * (one.unseen > 1e-12),
+        "command": command + "".join(f" --fix {shlex.quote(name)}" for name in one.fixed),
+    }
+
+
+def _slider(name: str, word: str, runs: int, failed: int, all_runs: int) -> dict[str, object]:
+    low, high = proportion(failed, runs).complement().interval
+    return {
+        "name": name,
+        "word": word,
+        "share": runs / all_runs,
+        "reliability": 1 - failed / runs,
+        "low": low,
+        "high": high,
+    }

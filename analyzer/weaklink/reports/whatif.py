@@ -1,0 +1,55 @@
+"""A what-if answer on the terminal."""
+
+from ..system.results import Scaled, Target, WhatIf
+from . import words
+from .screen import Screen
+
+_ENTRIES = 8
+
+
+def print_answer(answer: WhatIf) -> None:
+    screen = Screen()
+    changes = [_describe(one) for one in answer.scaled]
+    changes += [f"the usage is that of {answer.usage}"] * bool(answer.usage) + ["the mix is as below"] * bool(
+        answer.mix
+    )
+    if changes:
+        screen.say(("If " + words.listed(changes) + ":", "bold"))
+    if answer.target:
+        screen.say((_verdict(answer.target), "bold"))
+    for title, estimate in (("Today", answer.baseline), ("Then", answer.scenario)):
+        screen.say(
+            f"  {title:8}", (f"{words.percent(estimate.estimate):>8}", "bold"), f"  likely {words.span(estimate)}"
+        )
+    screen.say(
+        f"  {'Change':8}",
+        (f"{words.points(answer.change.estimate):>7}", "bold"),
+        f"   likely {words.span(answer.change, '')} points",
+    )
+    screen.say(("  " + words.unseen(answer.unseen), "dim"))
+
+    rows = ([one.name, words.percent(one.before), words.percent(one.after)] for one in answer.mix[:_ENTRIES])
+    screen.table(["Entry", "Share before", "After"], rows)
+    if (target := answer.target) and target.allocation_cost < 0.999 * target.cost:
+        rows = ([one.name, words.percent(one.share), f"{one.cost:,.3g}"] for one in target.allocation)
+        screen.table([f"Or in part, for {target.allocation_cost:,.3g}", "Failures to remove", "Cost"], rows)
+    if answer.warnings:
+        screen.print()
+    screen.notes(answer.warnings)
+
+
+def _describe(scaled: Scaled) -> str:
+    name = {"defect": "defect ", "interface": "the hand-over "}.get(scaled.kind, "") + scaled.name
+    if scaled.kind == "exceptions":
+        return f"{name} raises nothing"
+    return f"{name} fails {scaled.factor:g} times as often" if scaled.factor else f"{name} is fixed"
+
+
+def _verdict(target: Target) -> str:
+    goal, names = f"{target.reliability * 100:.12g}%", [one.name for one in target.fixes]
+    if not target.reachable:
+        return f"Nothing reaches {goal}" + (f", not even fixing {words.listed(names)}." if names else ".")
+    if not names:
+        return f"{goal} is reached with no further fix."
+    cost = f", at a cost of {target.cost:,g}" * any(one.cost != 1 for one in target.fixes)
+    return f"To reach {goal}, fix {words.listed(names)}{cost}."
