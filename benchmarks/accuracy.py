@@ -17,7 +17,6 @@ from functools import partial
 from pathlib import Path
 
 import programs
-
 import weaklink
 from weaklink.system.intervals import difference, proportion
 
@@ -46,7 +45,11 @@ def trial(seed, *, runs, requests, hard=None):
         folder = Path(name)
 
         def reliability(**change):
-            return program.run(Path(tempfile.mkdtemp(dir=folder)), requests, **change) if requests else program.reliability(**change)
+            return (
+                program.run(Path(tempfile.mkdtemp(dir=folder)), requests, **change)
+                if requests
+                else program.reliability(**change)
+            )
 
         today, store = reliability(), record(program, folder, runs, seed + 1, "today")
         gains = {f"gen.{module}": reliability(scale={module: 0}) - today for module in program.faulty}
@@ -64,18 +67,26 @@ def trial(seed, *, runs, requests, hard=None):
             return found
 
         mixes = [programs.random_mix(rng) for _ in range(2)]
-        weights = [{f"gen.api:{entry}": share for entry, share in zip(programs.ENTRIES, mix, strict=True)} for mix in mixes]
+        weights = [
+            {f"gen.api:{entry}": share for entry, share in zip(programs.ENTRIES, mix, strict=True)} for mix in mixes
+        ]
         module, changes = best.removeprefix("gen."), [reliability(mix=mix) - today for mix in mixes]
         record(program, folder, runs, seed + 10**6, "other", mixes[0])
         questions = [
             *(("a new mix", {"mix": mix}, change) for mix, change in zip(weights, changes, strict=True)),
             ("another usage", {"usage": "other"}, changes[0]),
             ("the top rate halved", {"scale": {best: 0.5}}, reliability(scale={module: 0.5}) - today),
-            ("the top fix and a new mix", {"fix": best, "mix": weights[1]}, reliability(scale={module: 0}, mix=mixes[1]) - today),
+            (
+                "the top fix and a new mix",
+                {"fix": best, "mix": weights[1]},
+                reliability(scale={module: 0}, mix=mixes[1]) - today,
+            ),
         ]
         for question, arguments, truth in questions:
             for method, order in (("first order", 1), ("chosen", "auto")):
-                found.answers[question, method].append((store.whatif(label="today", order=order, **arguments).change, truth))
+                found.answers[question, method].append(
+                    (store.whatif(label="today", order=order, **arguments).change, truth)
+                )
         # A count of failures knows nothing of entries, so it expects no change with the mix, and a rate to scale.
         observed, blamed = reports["chosen"].observed, estimates["counting"][best]
         half = weaklink.Estimate(blamed.estimate / 2, tuple(end / 2 for end in blamed.interval))
@@ -99,7 +110,9 @@ def summary(trials):
             errors = [abs(estimate.estimate / truth - 1) for estimate, truth in pairs if truth]
             table[f"Median error: {question}"][method] = statistics.median(errors)
         if question != "top gain":
-            covered = [estimate.interval[0] - 1e-12 <= truth <= estimate.interval[1] + 1e-12 for estimate, truth in pairs]
+            covered = [
+                estimate.interval[0] - 1e-12 <= truth <= estimate.interval[1] + 1e-12 for estimate, truth in pairs
+            ]
             table[f"Intervals that cover: {question} ({len(pairs)})"][method] = statistics.mean(covered)
     return dict(sorted(table.items(), reverse=True))
 
@@ -107,7 +120,7 @@ def summary(trials):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--programs", type=int, default=40)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--first-seed", type=int, default=1000, help="the model was developed on seeds below 100")
     parser.add_argument("--runs", type=int, default=20_000, help="how many are recorded")
     parser.add_argument("--requests", type=int, default=300_000, help="how many give the truth; 0 for its closed form")
     options = parser.parse_args()
@@ -117,7 +130,7 @@ def main():
             count, requests = (max(options.programs // 4, 1), 0) if hard else (options.programs, options.requests)
             seeds = range(options.first_seed, options.first_seed + count)
             trials = list(pool.map(partial(trial, runs=options.runs, requests=requests, hard=hard), seeds))
-            print(f"\n{count} programs{f' with {hard}' if hard else ''}; chains: {dict(Counter(one.chain for one in trials))}")
+            print(f"\n{count} programs, with {hard or 'no hard case'}:", dict(Counter(one.chain for one in trials)))
             print(f"{'':56}" + "".join(f"{method:>13}" for method in METHODS))
             for row, figures in summary(trials).items():
                 print(f"{row:56}" + "".join(f"{figures[method]:13.1%}" for method in METHODS), flush=True)

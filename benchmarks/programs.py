@@ -61,7 +61,10 @@ class Program:
             lines = ["from random import random", f"from . import retry, {', '.join(modules)}"]
             for (its_module, name), body in self.functions.items():
                 if its_module == module:
-                    lines += [f"def {name}(items, caller, depth):", *_source(body, module, (scale or {}).get(module, 1))]
+                    lines += [
+                        f"def {name}(items, caller, depth):",
+                        *_source(body, module, (scale or {}).get(module, 1)),
+                    ]
             (package / f"{module}.py").write_text("\n".join(lines) + "\n")
         shares = mix or self.mix
         (folder / "driver.py").write_text(DRIVER.format(entries=ENTRIES, shares=[shares[0], shares[0] + shares[1]]))
@@ -170,7 +173,12 @@ def _generate(rng, hard):
     def step(targets, nested=False):
         target, luck = rng.choice(targets), rng.random()
         if luck < 0.2 and not nested:
-            return "branch", round(rng.uniform(0.1, 0.9), 2), [step(targets, True)], [step(targets, True)] * (luck < 0.1)
+            return (
+                "branch",
+                round(rng.uniform(0.1, 0.9), 2),
+                [step(targets, True)],
+                [step(targets, True)] * (luck < 0.1),
+            )
         if 0.2 <= luck < 0.4 and "loops" in features and not nested:
             inside, rounds = [step(targets, True) for _ in range(rng.randint(1, 2))], rng.randint(2, 4)
             return rng.choice([("loop", rounds, rounds, inside), ("loop", 1, rounds, inside), ("each item", inside)])
@@ -206,9 +214,14 @@ def _generate(rng, hard):
     body, both = functions["api", "first"], [("call", ("one", "f")), ("call", ("other", "f"))]
     if hard:
         high = round(rng.uniform(0.1, 0.3), 2)
-        fault = {"shared causes": ("fault on", 4, 3 * high), "long loops": ("fault", high / 20)}.get(hard, ("fault", high))
+        fault = {"shared causes": ("fault on", 4, 3 * high), "long loops": ("fault", high / 20)}.get(
+            hard, ("fault", high)
+        )
         functions |= {("one", "f"): [fault], ("other", "f"): [fault]}
-        body[:0] = {"failing fallbacks": [("fallback", both[:1], both[1:])], "long loops": [("loop", 60, 60, both)]}.get(hard, both)
+        body[:0] = {
+            "failing fallbacks": [("fallback", both[:1], both[1:])],
+            "long loops": [("loop", 60, 60, both)],
+        }.get(hard, both)
         faulty += ["one", "other"]
     return Program(functions, random_mix(rng), tuple(sorted(faulty)), features)
 

@@ -64,6 +64,27 @@ def write_mesh(folder: Path) -> None:
         )
 
 
+def record(folder: Path, flags: list, driver: str, calls: int) -> Path:
+    here, store = Path(__file__).parent.resolve(), folder / "store"
+    environment = {**os.environ, "PYTHONPATH": f"{here}{os.pathsep}{here.parent / 'examples'}"}
+    write_mesh(folder)
+    (folder / "driver.py").write_text(driver.format(calls=calls))
+    command = [
+        *WEAKLINK,
+        "run",
+        "--store",
+        store,
+        "--max-spool",
+        "1TB",
+        *flags,
+        "--",
+        sys.executable,
+        folder / "driver.py",
+    ]
+    subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+    return store
+
+
 def timed(command: list) -> tuple[float, float, bytes]:
     """Seconds, peak gigabytes and output."""
     began = time.perf_counter()
@@ -79,16 +100,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calls", type=int, default=10_000_000)
     calls = parser.parse_args().calls
-    here = Path(__file__).parent.resolve()
-    environment = {**os.environ, "PYTHONPATH": f"{here}{os.pathsep}{here.parent / 'examples'}"}
     print(f"{'':28}{'calls':>12}{'runs':>12}{'load + report':>15}{'peak':>9}{'report again':>14}{'x the peer':>12}")
     for title, (flags, driver) in SHAPES.items():
         with tempfile.TemporaryDirectory() as name:
-            folder, store = Path(name), Path(name, "store")
-            write_mesh(folder)
-            (folder / "driver.py").write_text(driver.format(calls=calls))
-            record = [*WEAKLINK, "run", "--store", store, *flags, "--", sys.executable, folder / "driver.py"]
-            subprocess.run(record, env=environment, check=True, stdout=subprocess.DEVNULL)
+            store = record(Path(name), flags, driver, calls)
             seconds, peak, output = timed([*WEAKLINK, "report", "--store", store, "--json"])
             again, _, _ = timed([*WEAKLINK, "report", "--store", store, "--json"])
             peer, _, _ = timed([sys.executable, "-c", COUNT, store / "weaklink.duckdb"])

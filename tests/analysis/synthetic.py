@@ -2,18 +2,22 @@
 
 import numpy as np
 
+import sources
+import weaklink
 from weaklink.chain import contest, fitted
-from weaklink.chain.grams import FAILURE, FIRST_SYMBOL, FOLDS, SUCCESS, GramCounter, assign_groups
+from weaklink.chain.grams import FIRST_SYMBOL, FOLDS, SUCCESS, GramCounter, Grams, groups_of, pooled
+
+DURATIONS = {"B": 3, "C": 2}  # seconds; the other components take 1
 
 
 def count(paths, order, most=10**6):
-    """`paths` are (components numbered from 0, failed) pairs."""
+    """`paths` are (components numbered from 0, failed) pairs. `failed` may number a cause."""
     symbols = np.concatenate(
-        [[*(FIRST_SYMBOL + c for c in path), FAILURE if failed else SUCCESS] for path, failed in paths]
+        [[*(FIRST_SYMBOL + c for c in path), -int(failed) if failed else SUCCESS] for path, failed in paths]
     )
     ends = np.cumsum([len(path) + 1 for path, _ in paths]) - 1
     counter = GramCounter(order, most)
-    counter.add(symbols.astype(np.int32), ends, assign_groups(len(paths), 0), np.ones(len(paths)))
+    counter.add(symbols.astype(np.int32), ends, groups_of(np.arange(len(paths))), np.ones(len(paths)))
     return counter.result()
 
 
@@ -23,23 +27,27 @@ def chain(paths, order):
 
 
 def table(paths, max_order, **options):
-    top = count(paths, max_order).pooled(FOLDS)
+    top = count(paths, max_order)
+    top = Grams(top.symbols, pooled(top.counts, FOLDS))
     return [
         contest.score(fitted.of_order(top.at_order(order), top.at_order(1)), **options)
         for order in range(1, max_order + 1)
     ]
 
 
-def source_of_order(rng, order, runs, components=4, length=12):
-    rows = rng.dirichlet(np.full(components, 0.4), size=(components,) * order).cumsum(axis=-1)
-    paths = np.zeros((runs, length + order), int)
-    for step in range(order, length + order):
-        row = rows[tuple(paths[:, step - order : step].T)]
-        paths[:, step] = np.minimum((row < rng.random((runs, 1))).sum(axis=1), components - 1)
-    # Runs end at random, so that their length is no clue to look further back for.
-    lengths = rng.geometric(0.35, runs)
-    return [
-        (path[order : order + size].tolist(), False)
-        for path, size in zip(paths, lengths, strict=True)
-        if size <= length
+def source_of_order(rng, order, runs):
+    run, component, _ = sources.runs_of_order(rng, order, runs, ending=0.3)
+    return [(path.tolist(), False) for path in np.split(component, np.flatnonzero(np.diff(run)) + 1)]
+
+
+def imported(folder, paths, label=None):
+    """A store with runs such as "AB!", which visits A and fails in B, and how often each was made."""
+    rows = [
+        f"{path}{number},{letter},{path.endswith('!') and at == len(path) - 2:d},{DURATIONS.get(letter, 1)}"
+        for path, times in paths.items()
+        for number in range(times)
+        for at, letter in enumerate(path.rstrip("!"))
     ]
+    (folder / "log.csv").write_text("\n".join(["run,component,failed,duration", *rows]))
+    weaklink.import_files(folder / "log.csv", store=folder / "store", label=label)
+    return weaklink.open(folder / "store")

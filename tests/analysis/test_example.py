@@ -59,12 +59,11 @@ def test_the_report_agrees_with_the_views(shop):
 
 def test_batches_do_not_change_the_answer(shop, monkeypatch):
     whole = shop.report()
-    monkeypatch.setattr("weaklink.store.queries.RECORDS_PER_BATCH", 1000)
+    monkeypatch.setattr("weaklink.store.batches.RECORDS_PER_BATCH", 1000)
+    monkeypatch.setattr("weaklink.store.batches._BLOCK_BITS", 8)
+    monkeypatch.setattr("weaklink.store.batches._RUNS_PER_PAGE", 1000)
     parts = shop.report()
-    assert [one.gain.estimate for one in parts.components] == pytest.approx(
-        [one.gain.estimate for one in whole.components]
-    )
-    assert (parts.calls, parts.defects) == (whole.calls, whole.defects)
+    assert parts == whole
 
 
 def test_merging_components_equals_recording_them_merged(shop, folder):
@@ -81,10 +80,10 @@ def test_merging_components_equals_recording_them_merged(shop, folder):
 
 
 def test_chains_that_grow_too_large_are_left_out_and_named(shop, monkeypatch):
-    monkeypatch.setattr("weaklink.system.census.MAX_MOVES", 70)
-    monkeypatch.setattr("weaklink.system.census.MAX_STACKS", 5)
+    monkeypatch.setattr("weaklink.system.plan.MAX_MOVES", 70)
+    monkeypatch.setattr("weaklink.system.plan.MAX_STACKS", {"stack": 5, "counted": 5})
     report = shop.report()
-    assert {one.kind for one in report.chain.candidates} == {"order"} and len(report.chain.candidates) < 6
+    assert {one.kind for one in report.chain.candidates} == {"order", "variable"} and len(report.chain.candidates) < 6
     assert sum("not tried" in warning for warning in report.warnings) == 2
 
 

@@ -36,8 +36,8 @@ def test_intervals_of_a_gain_cover_the_truth(runs, first, second):
         paths = [([0], True) if a < first else ([0, 1], b < second) for a, b in rng.random((runs, 2))]
         chain = synthetic.chain(paths, 1)
         model, states = FittedComposite(chain), chain.owner == FIRST_SYMBOL
-        gain, fixed = model.fix(states)
-        influence = model.influence(model.today, states & False) - model.influence(fixed, states)
-        low, high = clustered(gain, sum(len(path) == 1 for path, _ in paths), runs, influence, 256).interval
+        fixed = model.under(~states[model.source[model.faults]])
+        gain, influence = fixed.gain, model.influence_today - model.influence(fixed)
+        low, high = clustered(gain, sum(len(path) == 1 for path, _ in paths), runs, influence, model.groups).interval
         covered += low <= first * (1 - second) <= high
     assert 0.92 <= covered / trials <= 0.985

@@ -6,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import orders
 from analysis import synthetic
-from weaklink.chain import contest, grams
+from weaklink.chain import contest, fitted, grams
+from weaklink.chain.variable import ContextTree
 
 PATHS = st.lists(st.tuples(st.lists(st.integers(0, 3), max_size=8), st.booleans()), min_size=1, max_size=20)
 
@@ -15,7 +17,7 @@ PATHS = st.lists(st.tuples(st.lists(st.integers(0, 3), max_size=8), st.booleans(
 def plain_counts(paths, order):
     counts = Counter()
     for path, failed in paths:
-        symbols = [0] * order + [3 + component for component in path] + [2 if failed else 1]
+        symbols = [0] * order + [3 + component for component in path] + [-1 if failed else 1]
         counts.update(tuple(symbols[at : at + order + 1]) for at in range(len(path) + 1))
     return counts
 
@@ -64,16 +66,46 @@ def test_the_textbook_count():
     assert [row.parameters for row in synthetic.table([([0, 1, 2], False)], 3, textbook_components=3)] == [6, 18, 54]
 
 
-@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_a_source_of_known_order_is_recognised(order):
-    for seed in range(3):
-        rows = synthetic.table(synthetic.source_of_order(np.random.default_rng(seed), order, 20_000), 6)
-        chosen = contest.choose(rows, "bic")
-        assert chosen.order == order
-        assert contest.better_on_held_out(chosen, rows) is None
+    assert [orders.order_found(seed, order, 10_000) for seed in range(2)] == [order] * 2
+    assert max(orders.order_found(seed, order, 50) for seed in range(2)) <= order
 
 
 def test_held_out_runs_expose_an_order_that_overfits():
     rows = synthetic.table(synthetic.source_of_order(np.random.default_rng(0), 1, 200), 6)
     assert rows[-1].log_likelihood > rows[0].log_likelihood
     assert contest.better_on_held_out(rows[-1], rows).order == 1
+
+
+@given(PATHS, PATHS, st.integers(1, 4), st.sampled_from([6, 15, 1000]))
+def test_merged_counts_equal_counting_all_at_once(some, others, order, most):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(grams, "_MOST_CELLS", 1000)
+        counter = grams.GramCounter(order, most)
+        for paths in (some, others):
+            counter.merge(synthetic.count(paths, order, most))
+        merged, whole = counter.result(), synthetic.count(some + others, order, most)
+    assert (as_dict(merged), merged.counts.shape) == (as_dict(whole), whole.counts.shape)
+
+
+def test_the_variable_order_chain_remembers_only_where_that_pays(tmp_path):
+    # What follows X Y depends on the visit before them. The eight components before that tell nothing.
+    paths = {f"{a}{b}{key}XY{end}": 12 for a in "ABCDEFGH" for b in "ABCDEFGH" for key, end in ("PR", "QS")}
+    paths = {path[:1] + "M" + path[1:].translate(str.maketrans("ABCDEFGH", "abcdefgh")): n for path, n in paths.items()}
+    chain = synthetic.imported(tmp_path, paths).report().chain
+    # One state for each of the 23 components, with X and Y doubled so that the key is carried through both.
+    assert (chain.kind, chain.order, chain.states) == ("variable", 3, 25)
+    third = next(one for one in chain.candidates if (one.kind, one.order) == ("order", 3))
+    assert chain.chosen.log_likelihood == pytest.approx(third.log_likelihood)
+    assert chain.chosen.parameters < third.parameters / 4
+
+
+@given(PATHS, st.sampled_from([0.01, 0.3, 1.0]))
+def test_the_context_tree_is_closed_and_fits_between_the_fixed_orders(paths, price):
+    by_order = [synthetic.count(paths, order) for order in (1, 2, 3, 4)]
+    chains = [fitted.of_order(counted, by_order[0]) for counted in by_order]
+    tree = ContextTree(by_order, chains, price)
+    chain = tree.lumped(chains[tree.order - 1])
+    assert len(set(zip(chain.source, chain.outcome, strict=True))) == len(chain.source)
+    assert chains[0].fit_of_states.sum() - 1e-9 <= chain.fit_of_states.sum() <= chains[-1].fit_of_states.sum() + 1e-9

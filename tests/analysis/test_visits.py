@@ -1,9 +1,12 @@
+from collections import Counter
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from weaklink.chain.forest import NONE, Forest, visits_of
-from weaklink.chain.stack import Stacks
+from weaklink.chain.grams import SUCCESS
+from weaklink.chain.stack import StackCounter
 
 
 @st.composite
@@ -18,7 +21,9 @@ def forests(draw):
             run.append(number)
         origin.append(draw(st.sampled_from([NONE, *range(first, len(run))])))
     function = draw(st.lists(st.integers(1, 3), min_size=len(run), max_size=len(run)))
-    return Forest(runs, *(np.array(column, np.int32) for column in (run, parent, function))), np.array(origin, np.int32)
+    return Forest(runs, *(np.array(column, np.int32) for column in (run, parent, function, [0] * len(run)))), np.array(
+        origin, np.int32
+    )
 
 
 def walk(forest, call):
@@ -61,20 +66,38 @@ def test_pruning_hangs_calls_on_their_nearest_kept_ancestor(made, rng):
     assert pruned.parent.tolist() == [nearest(parent) for parent in forest.parent[kept]]
 
 
-@given(forests())
-def test_stack_states_are_equal_just_where_the_folded_stacks_are(made):
+@given(forests(), st.sampled_from(["stack", "counted"]), st.randoms())
+def test_stack_states_are_equal_just_where_their_definitions_are(made, kind, rng):
     forest = made[0]
+    forest.raised[:] = [rng.choice([0, 0, 2, 3]) for _ in forest.raised]
+
+    def frame(call):
+        place = [(forest.run[one], forest.parent[one], forest.function[one]) for one in range(call + 1)]
+        earlier = "".join("!" if forest.raised[one] else "." for one in range(call) if place[one] == place[call])
+        return forest.function[call], min(len(earlier.rpartition(".")[2]), 7), earlier.count(".") * (kind == "counted")
 
     def stack(call):
         if call == NONE:
             return ()
-        below, function = stack(forest.parent[call]), forest.function[call]
-        return below[: below.index(function) + 1] if function in below else (*below, function)
+        below = stack(forest.parent[call])
+        same = [at for at, one in enumerate(below) if one[0] == forest.function[call]]
+        return below[: same[-1] + 1] if len(same) >= (6 if kind == "counted" else 1) else (*below, frame(call))
 
     visits = visits_of(forest, np.full(forest.runs, NONE), np.zeros(forest.runs, bool))
-    states = [
-        (stack(call), 0 if back == NONE else forest.function[back])
+    states = Counter(
+        (stack(call), back != NONE and (frame(back), forest.raised[back])) if call != NONE else "start"
         for call, back in zip(visits.call, visits.returned, strict=True)
-    ]
-    symbols = Stacks(4, 1000).symbols(forest, visits).tolist()
-    assert len(set(states)) == len(set(symbols)) == len(set(zip(states, symbols, strict=True)))
+    )
+    counter = StackCounter(kind, 4, 1, 1000, 1000)
+    counter.add(forest, visits, np.full(forest.runs, SUCCESS), [(np.zeros(forest.runs, int), np.ones(forest.runs))])
+    chain = counter.chain(np.arange(3, 7))
+    assert sorted(np.bincount(chain.source, chain.totals)) == sorted(states.values())
+
+
+@given(forests())
+def test_runs_have_the_same_shape_just_where_their_trees_are_equal(made):
+    forest = made[0]
+    calls = [np.flatnonzero(forest.run == run) for run in range(forest.runs)]
+    trees = [tuple((forest.function[one], max(forest.parent[one] - own[0], NONE)) for one in own) for own in calls]
+    shapes = forest.shapes().tolist()
+    assert len(set(trees)) == len(set(shapes)) == len(set(zip(trees, shapes, strict=True)))

@@ -40,7 +40,7 @@ def test_fail_under(shop):
 
 
 def test_choosing_the_chain(shop):
-    assert (shop.report(order=8).chain.order, len(shop.report(order=8).chain.candidates)) == (8, 9)
+    assert (shop.report(order=8).chain.order, len(shop.report(order=8).chain.candidates)) == (8, 11)
     assert shop.report(order="stack").chain.kind == "stack"
     assert shop.report(parameter_count="textbook", criterion="aic").chain.candidates[1].parameters == 12**2 * 11
 
@@ -49,7 +49,7 @@ def test_choosing_the_chain(shop):
     ("flags", "complaint"),
     [
         (["--fail-under", "99"], "such as 0.99 or 99%"),
-        (["--order", "0"], "auto or stack or a whole number"),
+        (["--order", "0"], "stack, counted or a whole number"),
         (["--since", "01/02/2026"], "such as 2026-03-01"),
         (["--since", "1h", "--until", "2h"], "Swap them"),
         (["--label", "x'; DROP VIEW runs; --"], "Nothing was recorded with the label"),

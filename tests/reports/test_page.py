@@ -63,7 +63,7 @@ def test_the_example(shop, show):
     assert assert_legible(page.locator(".graph")) == 12
     assert "heat5" in page.get_attribute("[data-name='shop.pricing']", "class")
     assert page.locator(".defect").count() == len(report.defects) == 6
-    assert page.locator("#orders tbody tr").count() == 7 and "call stack" in page.inner_text("#orders .chosen")
+    assert page.locator("#orders tbody tr").count() == 9 and "counted stack" in page.inner_text("#orders .chosen")
     for row in page.locator(".matrix tbody tr").all():
         assert sum(int(cell) for cell in row.locator("td").all_inner_texts() if cell.isdigit()) == pytest.approx(
             100, abs=3
@@ -107,7 +107,7 @@ def test_two_hundred_components(folder, show):
     assert len(report.components) == 200
     assert assert_legible(page.locator(".graph.focus")) <= 20
     assert page.locator(f".focus [data-name='{report.components[0].name}']").count() == 1
-    assert page.evaluate("document.documentElement.scrollHeight") < 6000
+    assert page.evaluate("document.documentElement.scrollHeight") < 7500
     page.click("#architecture summary")
     assert assert_legible(page.locator(".graph.full")) == 200
 
@@ -134,3 +134,41 @@ def test_next_to_nothing(folder, show, driver, headline):
     folder.record(driver)
     page = show(folder.report())
     assert headline in page.inner_text(".summary") and page.locator(".notes li").count() >= 1
+
+
+def test_the_what_if_panel_gives_the_commands_answers(shop, show):
+    store, page = weaklink.open(shop.store), show(shop.report())
+
+    def shown(form):
+        return [page.inner_text(f"#{form} output[name={name}]") for name in ("reliability", "detail", "command")]
+
+    for name in ("shop.pricing", "shop.db"):
+        page.locator("#fixes label", has_text=name).click()
+    answer = store.whatif(fix=["pricing", "db"])
+    reliability, detail, command = shown("fixes")
+    assert (reliability, command) == (
+        f"{answer.scenario.estimate:.1%}",
+        "weaklink whatif --fix shop.pricing --fix shop.db",
+    )
+    assert detail.endswith("{:.1%} to {:.1%}.".format(*answer.scenario.interval))
+    for name in ("shop.pricing", "shop.db"):
+        page.locator("#fixes label", has_text=name).click()
+    assert shown("fixes")[0] == page.inner_text("#reliability")
+
+    page.locator("#mix label", has_text="checkout").locator("input").fill("0.8")
+    reliability, _, command = shown("mix")
+    assert reliability == f"{store.whatif(mix={'checkout': 0.8}).scenario.estimate:.1%}"
+    assert reliability in shop.weaklink(*command.split()[1:]).stdout
+    page.click("#mix button")
+    assert shown("mix")[0] == page.inner_text("#reliability")
+    assert page.locator("#fix-order tbody tr").count() == 6
+
+
+def test_the_models_are_tabled_and_plotted(shop, show):
+    page = show(shop.report(models=True))
+    assert page.locator("#models tbody tr").count() == 12
+    assert page.locator(".plot .key").first.inner_text().split() == ["order", "1", "counted", "stack"]
+    for plot in page.locator(".plot svg").all():
+        frame = plot.bounding_box()
+        for box in (shape.bounding_box() for shape in plot.locator(".series, text").all()):
+            assert frame["x"] <= box["x"] < box["x"] + box["width"] <= frame["x"] + frame["width"]

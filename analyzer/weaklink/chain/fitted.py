@@ -27,6 +27,7 @@ class Chain:
     outcome: Integers  # what an observer of components sees: the next component's symbol, or the run's outcome
     cause: Integers  # of the exception that the source raised, fatal or not; or 0
     counts: Floats  # by group of runs
+    follows: NDArray[np.bool_] | None = None  # whether a visit can go on so from the place of its faults, if known
     splits: int = 0  # parameters spent on saying which states there are
 
     @property

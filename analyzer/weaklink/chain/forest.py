@@ -27,6 +27,7 @@ def ranks_within(groups: Integers, sizes: Integers) -> Indices:
 def scrambled(numbers: Integers) -> NDArray[np.uint64]:
     """A hash of each number, in which every bit depends on every other."""
     bits = numbers.astype(np.uint64)
+    bits += np.uint64(0x9E3779B97F4A7C15)
     for factor in (0xD6E8FEB86659FD93, 0xA0761D6478BD642F):
         bits *= np.uint64(factor)
         bits ^= bits >> np.uint64(32)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .fitted import Chain, number_states
 from .forest import NONE, Forest, Indices, Integers, Visits, ranks_within
@@ -18,6 +19,7 @@ from .grams import FAILURE, FIRST_SYMBOL, START, SUCCESS, Floats, GramCounter, G
 ATTEMPTS, ROUNDS, RECURSIONS = 8, 16, 6  # later ones are as the last
 _MARKS = ATTEMPTS * ROUNDS
 _EMPTY = 0
+_ENOUGH_VISITS = 30  # to have seen what a function usually does at some place
 
 
 class _TooLargeError(Exception):
@@ -102,6 +104,10 @@ class StackCounter:
         place = np.column_stack([component[:, 0], function[:, 0], returned[:, 0] // _MARKS, raised[:, 0] > 0])
         _, kin = distinct(keys_of(place))
         seen, _ = distinct(keys_of(np.column_stack([kin, np.where(returned[:, 1] > 0, SUCCESS, outcome)])))
+        began_there = raised[:, 1] % 2 * (raised[:, 1] // 2)
+        cause = np.where(is_visit[:, 1], began_there, np.maximum(-moves.symbols[:, 1], 0))
+        action = np.where(is_visit[:, 1] & (returned[:, 1] == 0), function[:, 1] + 1, 0)
+        _, spot = distinct(keys_of(np.column_stack([kin, returned[:, 0]])))  # the same, in one round
         return Chain(
             kind=self.kind,
             order=None,
@@ -112,7 +118,8 @@ class StackCounter:
             source=source,
             target=target,
             outcome=outcome,
-            cause=np.where(is_visit[:, 1], raised[:, 1] % 2 * (raised[:, 1] // 2), np.maximum(-moves.symbols[:, 1], 0)),
+            cause=cause,
+            follows=_following(source, spot, function[:, 0], action, cause, moves.counts.sum(axis=1)),
             counts=moves.counts,
         )
 
@@ -160,3 +167,30 @@ class StackCounter:
     def _give_up(self) -> None:
         self.gave_up = True
         self._moves, self._entering = GramCounter(1, 0), {}
+
+
+def _following(
+    source: Integers, spot: Integers, function: Integers, action: Integers, cause: Integers, counts: Floats
+) -> NDArray[np.bool_]:
+    """Which moves can follow the faults of their state. An action is the function that is called, or 0 to return.
+
+    A fault in `if x: f()`, then `check()`, is met both on entry and after f. Only returning is seen after both, so
+    that is what follows it: the call of f was passed by then. In general, it is what can follow everywhere.
+    """
+
+    def table(rows: Integers, columns: Integers, shape: tuple[int, int]) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape).astype(np.int32)
+
+    calm, faulty = cause == 0, cause > 0
+    if not faulty.any():
+        return np.asarray(calm)
+    site = np.unique(function[faulty].astype(np.int64) << 32 | cause[faulty], return_inverse=True)[1]
+    states, spots, sites, actions = (int(numbers.max()) + 1 for numbers in (source, spot, site, action))
+    well_known = (np.bincount(spot, counts * calm) >= _ENOUGH_VISITS)[spot[faulty]]
+    met_in = table(site[well_known], spot[faulty][well_known], (sites, spots))
+    possible, places = (met_in @ table(spot[calm], action[calm], (spots, actions))).tocoo(), met_in.sum(axis=1)
+    everywhere = possible.data == places[possible.row]
+    after_site = table(possible.row[everywhere], possible.col[everywhere], (sites, actions))
+    follows = calm & ((table(source[faulty], site, (states, sites)) @ after_site)[source, action] > 0)
+    unknown = np.bincount(source[faulty], places[site] == 0, states) > 0
+    return np.asarray(follows | calm & (unknown | (np.bincount(source, follows) == 0))[source])

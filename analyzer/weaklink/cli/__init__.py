@@ -9,6 +9,16 @@ from weaklink_agent._settings import SettingError
 
 from ..errors import WeaklinkError
 
+_ANALYSES = ("report", "whatif", "import", "export")  # which start no program of the user's
+
+
+def _tune_for_analysis() -> None:
+    """Idle BLAS threads spin, and the collector walks SciPy's modules again and again: a third of a small report."""
+    import gc
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
+
 
 def main(arguments: list[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
@@ -17,6 +27,8 @@ def main(arguments: list[str] | None = None) -> int:
             from . import run
 
             run.try_directly(words[1:])
+        if words[:1] and words[0] in _ANALYSES:
+            _tune_for_analysis()
         from .. import progress
         from .parser import parse
 

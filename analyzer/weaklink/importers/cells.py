@@ -4,6 +4,7 @@ A ValueError's message completes "the value is ..., but".
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -31,7 +32,7 @@ class Numbers:
         self._mark = marks.pop() if len(marks) == 1 else "" if whole else "," if separator == ";" else None
 
     def read(self, text: str) -> Decimal:
-        text = _SPACES.sub("", text.strip()).replace("−", "-")
+        text = _SPACES.sub("", unicodedata.normalize("NFKC", text).strip()).replace("−", "-")
         mark = _decimal_mark(text) or self._mark
         if mark is None and text.count(",") == 1:
             raise ValueError("its comma could mark decimals or thousands. Write it without one")

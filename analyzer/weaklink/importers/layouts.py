@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from ..errors import WeaklinkError
@@ -65,6 +66,7 @@ _TITLES = {SPANS: "span table", VISITS: "visit log"}
 _FIELDS = [field for fields in LAYOUTS.values() for field in fields]
 
 
+@lru_cache(1024)
 def key_of(heading: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
 

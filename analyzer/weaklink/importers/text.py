@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from ..errors import WeaklinkError
 MAX_LINE = 1_000_000  # characters
 _HEAD_BYTES = 256 * 1024
 _LINES_ABOVE_HEADINGS = 100
+_WESTERN = re.compile("[À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ€£°µ–—‘’“”«»…\u00a0]+")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -63,20 +65,22 @@ class TextFile:
                     number += 1
                     if len(line) > MAX_LINE:
                         raise WeaklinkError(f"{self.path}, line {number}: over {MAX_LINE:,} characters. Is it a table?")
-                    yield line if line.isascii() else self._mended(line, number).lstrip("\ufeff")
+                    yield line if line.isascii() else self._mended(line).lstrip("\ufeff")
             except UnicodeError:
                 raise WeaklinkError(
-                    f"{self.path} is not {self.encoding} after line {number}. Name its --encoding, or save it as UTF-8."
+                    f"{self.path} is not {self.encoding}, from about line {max(number, 1)}. "
+                    "Name its --encoding, such as cp1251 or shift-jis, or save it as UTF-8."
                 ) from None
 
-    def _mended(self, line: str, number: int) -> str:
+    def _mended(self, line: str) -> str:
         try:
             line.encode()
         except UnicodeEncodeError:
             line = line.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+            if not _is_western(line):
+                raise
             self.notes = self.notes or [
-                f"{self.path} is not UTF-8, so line {number} was read as Windows-1252: {line.strip()[:80]!r}. "
-                "If that looks wrong, name the right one with --encoding."
+                f"{self.path} is not UTF-8, and was read as Windows-1252: {line.strip()[:80]!r}."
             ]
         return line
 
@@ -124,6 +128,11 @@ class TextTable(TextFile):
     def _swallows_rows(self, cell: str) -> bool:
         later = cell.splitlines()[1:]
         return bool(later) and all(line.count(self.separator) == len(self.headings) - 1 > 0 for line in later)
+
+
+def _is_western(text: str) -> bool:
+    """Whether this is what Windows-1252 is used for. Other code pages read as that give runs of odd signs."""
+    return all(len(run) < 3 and _WESTERN.fullmatch(run) for run in re.findall(r"[^\x00-\x7f]+", text))
 
 
 def _split(line: str, separator: str) -> list[str]:

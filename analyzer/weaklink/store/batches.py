@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from weaklink_agent import _format as fmt
 
 from .queries import Selection
-from .schema import RUN_NUMBER_BITS, UNKNOWN_DEFECT
-from .survey import Cause, Function
+from .schema import RUN_NUMBER_BITS
+from .survey import UNKNOWN_CAUSE, Cause, Function
 from .tables import Columns, fetch_columns
 
 RECORDS_PER_BATCH = 500_000
@@ -65,12 +65,12 @@ class _Reader:
         faults = fetch_columns(
             self._connection,
             f"""SELECT process_id::BIGINT << {RUN_NUMBER_BITS} | number AS key,
-                       (dense_rank() OVER (ORDER BY defect, callee) - 1)::INT AS cause
+                       (dense_rank() OVER (ORDER BY defect, line, callee) - 1)::INT AS cause
                 FROM raw.all_faults ORDER BY key""",
         )
         causes = np.array([numbering.causes[cause] for cause in selection.causes], np.int32)
         self._fault_keys = np.append(faults["key"], np.iinfo(np.int64).max)
-        self._fault_causes = np.append(causes[faults["cause"]], np.int32(numbering.causes[Cause(UNKNOWN_DEFECT, None)]))
+        self._fault_causes = np.append(causes[faults["cause"]], np.int32(numbering.causes[UNKNOWN_CAUSE]))
 
     def runs(self, low: int, high: int) -> Columns:
         """The whole runs whose calls were kept, each with the number of runs that it stands for."""

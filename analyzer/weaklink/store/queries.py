@@ -7,8 +7,8 @@ from typing import Any
 
 from weaklink_agent import _format as fmt
 
-from .schema import UNKNOWN_DEFECT, Connection
-from .survey import Cause, EntryCounts, Example, FailureGroup, Function, Process, Survey
+from .schema import Connection
+from .survey import UNKNOWN_CAUSE, Cause, EntryCounts, Example, FailureGroup, Function, Process, Survey
 from .tables import literal
 
 FEW_RUNS = 30
@@ -49,8 +49,8 @@ class Selection:
     @cached_property
     def causes(self) -> list[Cause]:
         """In the order of the query, which `batches` relies on."""
-        rows = self.rows("SELECT DISTINCT defect, callee FROM raw.all_faults ORDER BY defect, callee")
-        return [Cause(defect, self.functions.get(callee)) for defect, callee in rows]
+        rows = self.rows("SELECT DISTINCT defect, line, callee FROM raw.all_faults ORDER BY defect, line, callee")
+        return [Cause(defect, line, self.functions.get(callee)) for defect, line, callee in rows]
 
     def survey(self, source: int) -> Survey:
         """`source` numbers the store or shard, so that its example runs can be found again."""
@@ -70,7 +70,7 @@ class Selection:
             labels={label for label, _ in tags if label},
             releases={release for _, release in tags if release},
             functions=set(self.functions.values()),
-            causes={*self.causes, Cause(UNKNOWN_DEFECT, None)},
+            causes={*self.causes, UNKNOWN_CAUSE},
             processes=list(processes.values()),
             remarks=self._remarks({0, *processes}),
             entries=entries,
@@ -107,16 +107,14 @@ class Selection:
 
     def _failure_groups(self, source: int) -> list[FailureGroup]:
         rows = self.rows(f"""
-            SELECT defect, callee, origin_function, exception, function, count(*), min(start_ns + duration_ns),
-                   max((start_ns + duration_ns, line, file)),
+            SELECT defect, coalesce(line, 0), callee, origin_function, exception, function, count(*),
+                   min(start_ns + duration_ns), max(start_ns + duration_ns), arg_max(file, start_ns),
                    min((records, run_id, {source:d}, entry, coalesce(message, '')))
             FROM raw.all_failures WHERE {self.matches} GROUP BY ALL""")
-        function_of = self.functions.get
+        named = self.functions.get
         return [
-            FailureGroup._make(
-                [Cause(defect, function_of(callee)), function_of(origin), *tally, last, file, line, Example(*example)]
-            )
-            for defect, callee, origin, *tally, (last, line, file), example in rows
+            FailureGroup._make([Cause(defect, line, named(callee)), named(origin), *tally, Example(*example)])
+            for defect, line, callee, origin, *tally, example in rows
         ]
 
     def _first_callees(self) -> Counter[str]:

@@ -110,7 +110,7 @@ CREATE OR REPLACE VIEW failures AS
 SELECT x.run_id, x.entry, make_timestamp_ns(x.start_ns + x.duration_ns) AS time,
        coalesce(o.component, '(unattributed)') AS component, nullif(x.origin, 0) AS call_id,
        x.exception, x.message, x.function, x.file, x.line, x.raised_as, x.defect, x.label, x.release,
-       b.component AS callee
+       b.component AS calling
 FROM raw.all_failures x
 LEFT JOIN raw.functions o ON o.function_id = x.origin_function
 LEFT JOIN raw.functions b ON b.function_id = x.callee;

@@ -76,7 +76,7 @@ class Arrivals:
         )
         return writer.chunks(f"""
             SELECT run, place, hash(trace_id, span_id) AS key, hash(trace_id, parent_id) AS parent_key,
-                   coalesce(parent_id = span_id OR lower(parent_id) ~ '{_NO_PARENT}', true) AS is_root,
+                   regexp_full_match(lower(coalesce(nullif(parent_id, span_id), '')), '{_NO_PARENT}') AS is_root,
                    o.function_id AS function, coalesce(p.function_id, 0) AS peer, start_ns, end_ns,
                    coalesce(error_number, 0) AS error
             FROM numbered JOIN operations o ON o.module = service AND o.qualname = name

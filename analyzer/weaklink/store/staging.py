@@ -79,7 +79,7 @@ class ParquetTable:
 def stage(connection: Connection, table: str, cells: str, columns: Sequence[Column], plain: Spelling) -> bool:
     """Returns False, having made nothing, if any value is in another form. Rows keep their order, less empty ones."""
     present = [column for column in columns if column.position is not None]
-    trimmed = ", ".join(f"nullif(trim(c{column.position}), '') AS {column.name}" for column in present)
+    trimmed = ", ".join(f"nullif({_trimmed(f'c{column.position}')}, '') AS {column.name}" for column in present)
     values = ", ".join(f"{_value(column, plain)} AS {column.name}" for column in columns)
     is_heading = " AND ".join(f"{column.name} = {literal(column.heading)}" for column in present[:2])
     try:
@@ -94,6 +94,12 @@ def stage(connection: Connection, table: str, cells: str, columns: Sequence[Colu
 
 def is_empty(connection: Connection, table: str) -> bool:
     return not connection.execute(f"FROM {table} LIMIT 1").fetchall()
+
+
+def _trimmed(cell: str) -> str:
+    """Looking first is several times faster."""
+    padded = " OR ".join(f"{end}({cell}, '{space}')" for end in ("prefix", "suffix") for space in " \u00a0")
+    return f"CASE WHEN {padded} THEN trim({cell}) ELSE {cell} END"
 
 
 def _value(column: Column, plain: Spelling) -> str:

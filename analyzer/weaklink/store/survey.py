@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from .schema import VISITS
+from .schema import UNKNOWN_DEFECT, VISITS
 
 Row = TypeVar("Row")
 
@@ -33,10 +33,14 @@ class Function(NamedTuple):
 
 
 class Cause(NamedTuple):
-    """A kind of exception: its fingerprint, and the function being called if the hand-over itself failed."""
+    """A kind of exception: its fingerprint, its line, and the function being called if the hand-over itself failed."""
 
     defect: str
+    line: int
     callee: Function | None
+
+
+UNKNOWN_CAUSE = Cause(UNKNOWN_DEFECT, 0, None)
 
 
 class EntryCounts(NamedTuple):
@@ -68,8 +72,7 @@ class FailureGroup(NamedTuple):
     failures: int
     first_ns: int
     last_ns: int
-    file: str | None  # file and line are the latest failure's
-    line: int | None
+    file: str | None  # of the latest failure
     example: Example
 
 
@@ -133,7 +136,7 @@ def merged(parts: Sequence[Survey]) -> Survey:
 
 
 def merged_failures(same: list[FailureGroup]) -> FailureGroup:
-    return max(same, key=lambda group: (group.last_ns, group.line or 0))._replace(
+    return max(same, key=lambda group: (group.last_ns, group.cause.line))._replace(
         failures=sum(group.failures for group in same),
         first_ns=min(group.first_ns for group in same),
         example=min(group.example for group in same),

@@ -115,7 +115,7 @@ def _defects(survey: Survey, census: Census) -> list[Defect]:
                 exception=whole.exception,
                 function=whole.function,
                 file=whole.file,
-                line=whole.line,
+                line=whole.cause.line or None,
                 message=whole.example.message or None,
                 failures=whole.failures,
                 first_seen=_iso(whole.first_ns),

@@ -69,9 +69,11 @@ class Census:
         if forest.runs >= _MANY_RUNS:
             # Most runs of a service are alike. Of those that also share a group, one stands for all.
             first_call = np.searchsorted(forest.run, kept.astype(np.int32))
-            key = forest.shapes() + scrambled(np.where(origin == NONE, NONE, origin - first_call) << 32 ^ outcome)
-            key += scrambled(np.where(is_example | is_sampled, GROUPS + kept, group) << 32)
-            examples, like = distinct(key)
+            place = np.where(origin == NONE, NONE, origin - first_call)
+            key = forest.shapes()
+            for part in (place, outcome, np.where(is_example | is_sampled, GROUPS + kept, group)):
+                key = scrambled(key) + part.astype(np.uint64)
+            examples, like = distinct(scrambled(key))
             if len(examples) < 0.8 * forest.runs:
                 kept = np.sort(examples)
                 forest, moved = forest.of_runs(np.bincount(kept, minlength=forest.runs) > 0)

@@ -39,7 +39,8 @@ class Cluster:
             if not out:
                 return
             try:
-                done, out = distributed.wait(out, timeout=5, return_when="FIRST_COMPLETED")
+                with self._client.as_current():
+                    done, out = distributed.wait(out, timeout=5, return_when="FIRST_COMPLETED")
             except TimeoutError:
                 continue
             for future in done:

@@ -31,8 +31,10 @@ class Composite:
         chance: Floats,
         raises: Mask,
         *,
+        follows: Mask | None = None,
         like_a_tree: bool = False,
     ) -> None:
+        """`follows` are the moves that a spared visit may make, where that is known."""
         self.states, self.start, self.like_a_tree = states, start, like_a_tree
         self.source, self.target, self.chance = source, target, chance
         fatal = target == TO_FAILURE
@@ -41,6 +43,10 @@ class Composite:
         self.is_fatal: Mask = fatal[self.faults]
         self.failure = self.by_state(chance[self.faults] * self.is_fatal)
         self.moves = self._matrix(~fatal)[:, :states]
+        # The moves that spared visits make. A state whose known ones were not seen makes any of the others.
+        self.is_onward: Mask = ~fatal & ~self.is_fault & (chance > 0)
+        if follows is not None:
+            self.is_onward &= follows | (np.bincount(source, follows & self.is_onward, states) == 0)[source]
         self.guessed, self.spared_moves, self.calm = self._complete()
         self.solver = Solver(self.moves, like_a_tree=like_a_tree)
         self.today = Outlook(self, np.ones(len(self.faults)))
@@ -91,7 +97,7 @@ class Composite:
         return np.asarray(handled & _reaching(graph, np.diff(graph.indptr) == 0)[self.source])
 
     def _complete(self) -> tuple[Mask, sparse.csr_array, Floats]:
-        """Where a spared visit goes. Returns where that is a guess, its moves, and the chance of raising nothing.
+        """Where a spared visit goes. Returns where that is a guess, its moves, and the chance that those have today.
 
         It is a guess in a state that no run was seen to get on from. Often the way into such a state was
         already the failure, as when a helper builds the exception or the broken branch is taken. So the run
@@ -104,8 +110,9 @@ class Composite:
         dead_end = np.diff(graph.indptr) == 0
         stuck = dead_end if hopeful.all() else dead_end | ~_reaching(graph, dead_end)  # or in a loop with no way out
         guessed = stuck[:size] & (self.failure > 0)
-        calm = np.where(guessed, 0, graph.sum(axis=1)[:size])
-        seen = sparse.diags_array(np.divide(1, calm, np.zeros(size), where=calm > 0)) @ graph[:size]
+        known = self._matrix(self.is_onward)
+        calm = np.where(guessed, 0, known.sum(axis=1))
+        seen = sparse.diags_array(np.divide(1, calm, np.zeros(size), where=calm > 0)) @ known
         if guessed.any():
             _, before = csgraph.breadth_first_order(self._graph(surviving), self.start)
             last_hope = np.where(hopeful | (before < 0), np.arange(size + 1), before)
@@ -195,10 +202,8 @@ class FittedComposite(Composite):
         self.chain = chain
         self._seen = np.maximum(np.bincount(chain.source, chain.totals, chain.states), 1e-300)
         chance = chain.totals / self._seen[chain.source]
-        like_a_tree = chain.order is None
-        super().__init__(
-            chain.states, chain.start, chain.source, chain.target, chance, chain.cause > 0, like_a_tree=like_a_tree
-        )
+        moves = chain.source, chain.target, chance, chain.cause > 0
+        super().__init__(chain.states, chain.start, *moves, follows=chain.follows, like_a_tree=chain.order is None)
 
     @cached_property
     def groups(self) -> int:
@@ -214,7 +219,7 @@ class FittedComposite(Composite):
         if_spared = outlook.doom_if_spared[source]
         # A calm move also shapes where spared visits go; a fault stands partly for such a visit.
         spared_per_calm = np.divide(outlook.spared, self.calm, np.zeros(self.states), where=self.calm > 0)
-        weight = spared_per_calm[source]
+        weight = spared_per_calm[source] * self.is_onward
         weight[self.faults] = outlook.factors - 1
         per_count = doom_next + weight * (doom_next - if_spared) - outlook.doom[source]
         return np.asarray((per_count * (self.chance > 0) * (outlook.visits / self._seen)[source]) @ self.chain.counts)

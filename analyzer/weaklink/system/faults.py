@@ -27,13 +27,16 @@ class Defects:
         self.kinds: set[int] = set()
         self.by_id: dict[str, set[int]] = defaultdict(set)
         self.by_interface: dict[tuple[str, str], set[int]] = defaultdict(set)
+        alike = defaultdict(set)  # a defect is the same on any line
+        for cause, number in plan.numbering.causes.items():
+            alike[cause.defect, plan.component_of(cause.callee)].add(number)
         for group in survey.failure_groups:
-            component = plan.component_of(group.origin)
-            kind = plan.symbols[component] << 32 | plan.numbering.causes[group.cause]
-            self.kinds.add(kind)
-            self.by_id[group.cause.defect].add(kind)
-            if group.cause.callee and (callee := plan.component_of(group.cause.callee)) != component:
-                self.by_interface[component, callee].add(kind)
+            component, callee = plan.component_of(group.origin), plan.component_of(group.cause.callee)
+            kinds = {plan.symbols[component] << 32 | number for number in alike[group.cause.defect, callee]}
+            self.kinds |= kinds
+            self.by_id[group.cause.defect] |= kinds
+            if group.cause.callee and callee != component:
+                self.by_interface[component, callee] |= kinds
 
 
 class Faults:

@@ -9,6 +9,7 @@ from scipy import optimize, special
 from ..chain.grams import Floats
 
 LEVEL = 0.95
+_MANY_EVENTS = 100
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,15 @@ def clustered(share: float, events: float, trials: float, influence: Floats, gro
     """An interval for a share whose error is the sum of the independent terms in `influence`.
 
     It is the binomial one for the number of trials that would give the same variance (Korn and Graubard).
-    That number is capped, so that the share never looks better known than its `events` allow.
+    With few `events` the variance may be too small by chance, so the share never looks better known than they allow.
     """
     if share <= 0 or not events:
         return proportion(0, trials)
     share = min(share, 1.0)
     variance = (margin(influence, groups) / float(special.ndtri((1 + LEVEL) / 2))) ** 2
-    effective = min(events / share, share * (1 - share) / variance if variance > 0 and share < 1 - 1e-9 else math.inf)
+    effective = events / share
+    if variance > 0 and share < 1 - 1e-9:
+        effective = min(share * (1 - share) / variance, effective if events < _MANY_EVENTS else math.inf)
     low, high = proportion(share * effective, effective).interval
     return Estimate(share, (min(low, share), max(high, share)))
 

@@ -11,7 +11,7 @@ from ..chain.grams import FIRST_SYMBOL, Floats
 from ..errors import WeaklinkError
 from ..store.batches import Numbering
 from ..store.schema import SPANS, VISITS
-from ..store.survey import Cause, Function, Process, Survey
+from ..store.survey import Function, Process, Survey
 from .options import DEFAULT_MAX_ORDER, Options
 
 UNATTRIBUTED = "(unattributed)"
@@ -36,20 +36,23 @@ class Plan:
     def __init__(self, survey: Survey, options: Options, *, by_entry: bool = False) -> None:
         self.by = _level(options.by, survey.processes)
         self.functions = sorted(survey.functions)
-        self.causes = sorted(survey.causes, key=lambda cause: (cause.defect, cause.callee or ()))
+        self.causes = sorted(survey.causes, key=lambda cause: (*cause[:2], cause.callee or ()))
+        # A function is the same one in another release, where its line has moved, and on another machine.
+        distinct = {_identity(function): function for function in self.functions}
+        numbers = {identity: number for number, identity in enumerate(distinct, 1)}
         self.numbering = Numbering(
-            {function: number for number, function in enumerate(self.functions, 1)},
+            {function: numbers[_identity(function)] for function in self.functions},
             {cause: number for number, cause in enumerate(self.causes, 1)},
             [entry.name for entry in survey.entries] if by_entry or options.models else None,
             # The weights add up to the true number of runs, not just on average.
             {rate: survey.left_to_chance[rate] / kept for rate, kept in survey.sampled.items() if kept},
         )
         # Function 0 stands for a visit with no call, which only an unattributed failure makes.
-        of_function = [self.component_of(function) for function in (None, *self.functions)]
+        of_function = [self.component_of(function) for function in (None, *distinct.values())]
         self.names = [""] * FIRST_SYMBOL + sorted(set(of_function))
         self.symbols = {name: symbol for symbol, name in enumerate(self.names) if symbol >= FIRST_SYMBOL}
         self.symbol_of_function: Indices = np.array([self.symbols[name] for name in of_function], np.int32)
-        self.is_logged = np.array([False, *(not function.qualname for function in self.functions)])  # in a visit log
+        self.is_logged = np.array([False, *(not function.qualname for function in distinct.values())])  # in a visit log
 
         self.max_order = options.max_order
         # With only a few visits to each move, an order cannot pay for its parameters, and it is slow to count.
@@ -68,8 +71,9 @@ class Plan:
             return UNATTRIBUTED
         return component_of(self.by, function.package, function.module, function.qualname)
 
-    def cause(self, number: int) -> Cause:
-        return self.causes[number - 1]
+
+def _identity(function: Function) -> tuple[str, str, str]:
+    return function.package, function.module, function.qualname
 
 
 def _level(wanted: str | None, processes: list[Process]) -> str:

@@ -20,6 +20,7 @@ from .intervals import Estimate, clustered, difference, proportion
 
 BASELINE, NEW = slice(0, None, 2), slice(1, None, 2)
 _JACKKNIFE_GROUPS = 16
+_TRACE = 0.01  # of one visit
 
 Scaling = Callable[[Faults], Floats]  # gives a factor for each fault
 
@@ -117,8 +118,10 @@ class BorrowedUsage:
         chance = old * faulty / np.maximum(seen, 1e-300)[source]
         guessed = self._guessed_failures(old * fatal, seen).tocoo()
         calm = 1 - of_source(chance) - np.bincount(guessed.row, guessed.data, size)[source]
-        flow = np.where(of_source(new * ~faulty) > 0, new, old) * ~faulty
-        chance += calm.clip(0) * flow / np.maximum(of_source(flow), 1e-300)
+        # The baseline's moves fill in where the new traffic has none, and leave every loop a way out.
+        flow = new * ~faulty + _TRACE * old * ~faulty / np.maximum(of_source(old * ~faulty), 1e-300)
+        way_out = _TRACE * of_source(new * fatal) * (seen == 0)[source]
+        chance += calm.clip(0) * flow / np.maximum(of_source(flow) + way_out, 1e-300)
         cause = np.concatenate([chain.cause, guessed.col])
         model = Composite(
             size,
@@ -127,6 +130,7 @@ class BorrowedUsage:
             np.concatenate([chain.target, np.full(guessed.nnz, TO_FAILURE)]),
             np.concatenate([chance, guessed.data]),
             cause > 0,
+            follows=None if chain.follows is None else np.append(chain.follows, np.zeros(guessed.nnz, bool)),
             like_a_tree=chain.order is None,
         )
         return model, Faults(model, chain.owner, cause, self._today.faults.defects)
