@@ -53,6 +53,8 @@ class TextFile:
         except (LookupError, ValueError):
             raise WeaklinkError(f"There is no --encoding {encoding}. Try utf-8, utf-16, cp1252 or shift-jis.") from None
         self.encoding = codecs.lookup(encoding).name if encoding else _encoding_of(head_of(path))
+        if self.encoding == "utf-8" and b"\0" in head_of(path):
+            raise WeaklinkError(f"{path} is not a text file: it holds a NUL byte. Save the table as CSV.")
         self._may_guess = not encoding and self.encoding == "utf-8"
         self.notes: list[str] = []
 
@@ -91,8 +93,6 @@ class TextTable(TextFile):
         super().__init__(path, encoding)
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
         top = list(islice(self.lines(), _LINES_ABOVE_HEADINGS))
-        if any("\0" in line for line in top):
-            raise WeaklinkError(f"{path} is not a text file. Save the table as CSV.")
         candidates = [
             (number, separator, _split(line, separator))
             for number, line in enumerate(top, 1)
