@@ -30,7 +30,7 @@ its name, if it has one. Times are monotonic nanoseconds.
 Texts define the ids that records use. Their first field says what they are:
 
     process   key, value, key, value, ...
-    function  id, module, qualified name, file, line, package
+    function  id, module, qualified name, file, line, package, lines of code (0 for a module or a class)
     name      id, text
     fault     id, exception type, message, function id, line, id of the function that refused its arguments or 0
     remark    key, value

@@ -133,7 +133,8 @@ class Selector:
             if traced:
                 self.traced_modules.add(module)
             if traced or flags & ENTRY:
-                self._define("function", function.id, module, qualname, self._shown(file), key[3], package)
+                lines = len({line for _, _, line in code.co_lines() if line}) if code.co_flags & _OPTIMIZED else 0
+                self._define("function", function.id, module, qualname, self._shown(file), key[3], package, lines)
             self._functions.setdefault(key, function)
         return self._functions[key]
 

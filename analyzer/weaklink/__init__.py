@@ -12,8 +12,8 @@ from .errors import WeaklinkError
 
 __version__ = "0.1.0"
 __all__ = [
-    "Check", "Estimate", "Imported", "Recording", "Report", "WeaklinkError", "WhatIf",
-    "attach", "detach", "doctor", "import_files", "open", "to_html",
+    "Check", "Estimate", "Growth", "Imported", "Recording", "Report", "WeaklinkError", "WhatIf",
+    "attach", "detach", "doctor", "growth", "import_files", "open", "to_html",
 ]  # fmt: skip
 
 TYPE_CHECKING = False
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .api import (
         Check,
         Estimate,
+        Growth,
         Imported,
         Recording,
         Report,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         attach,
         detach,
         doctor,
+        growth,
         import_files,
         open,
         to_html,

@@ -5,29 +5,32 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
 
 from weaklink_agent import _settings as settings
 
+from . import studies
 from .errors import WeaklinkError
 from .exports import files as exports
+from .failures.results import Growth
 from .importers import files as importers
 from .importers.files import Imported
 from .live import attach as live
 from .live.doctor import Check, examine_setup
 from .reports.html import to_html
+from .results import Estimate
 from .store import shards
 from .store.database import require_store
 from .system.assessment import assess
-from .system.intervals import Estimate
 from .system.options import Options
 from .system.question import Question
+from .system.rates import per_run
 from .system.results import Report, WhatIf
 from .system.whatif import answer
 
 __all__ = [
-    "Check", "Estimate", "Imported", "Recording", "Report", "WhatIf",
-    "attach", "detach", "doctor", "import_files", "open", "to_html",
+    "Check", "Estimate", "Growth", "Imported", "Recording", "Report", "WhatIf",
+    "attach", "detach", "doctor", "growth", "import_files", "open", "to_html",
 ]  # fmt: skip
 
 FilePath = str | os.PathLike[str]
@@ -65,14 +68,25 @@ class Recording:
         silence: str | Iterable[str] = (),
         mix: Mapping[str, float | str] | None = None,
         usage: FilePath | None = None,
+        rates: Growth | FilePath | None = None,
+        runs_per_unit: float | None = None,
         target: float | None = None,
         cost: Mapping[str, float] | None = None,
         **analysis: Unpack[Analysis],
     ) -> WhatIf:
+        given = per_run(rates if rates is None or isinstance(rates, Growth) else Path(rates), runs_per_unit)
         usage = None if usage is None else os.fspath(usage)
         return answer(
-            self.path, _options(analysis), Question.of(fix, silence, scale or {}, mix or {}, usage, target, cost or {})
+            self.path,
+            _options(analysis),
+            Question.of(fix, silence, scale or {}, mix or {}, usage, target, cost or {}, given),
         )
+
+    def growth(self, *, clock: str | None = None, **options: Any) -> Growth:
+        """The keywords are the flags of `weaklink growth` that need no file."""
+        wishes = {key: options.pop(key) for key in studies.WISHES if key in options}
+        with _as_our_errors():
+            return studies.of_store(self.path, _options(cast(Analysis, options)), {**wishes, "clock": clock})
 
     def export(
         self, format: str, output: FilePath, *, table: str | None = None, **analysis: Unpack[Analysis]
@@ -87,6 +101,13 @@ def open(store: FilePath | None = None) -> Recording:
     if not shards.find(path):
         require_store(path)
     return Recording(path)
+
+
+def growth(source: FilePath, **options: Any) -> Growth:
+    """Study a file of failures, or Jira's issues. The keywords are the flags; `columns` and `cost` are dictionaries."""
+    _require_known(options, studies.WISHES + studies.OF_FILES)
+    with _as_our_errors():
+        return studies.of_source(os.fspath(source), options)
 
 
 def import_files(

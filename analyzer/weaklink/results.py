@@ -1,8 +1,25 @@
-"""What every result object shares. Its field names are its JSON keys."""
+"""What all results share. Their field names are its JSON keys."""
 
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% interval. The value is None where there are no data."""
+
+    estimate: float | None
+    interval: tuple[float, float]
+
+    def times(self, factor: float) -> "Estimate":
+        low, high = self.interval
+        return Estimate(None if self.estimate is None else self.estimate * factor, (low * factor, high * factor))
+
+    def complement(self) -> "Estimate":
+        return Estimate(
+            None if self.estimate is None else 1 - self.estimate, (1 - self.interval[1], 1 - self.interval[0])
+        )
 
 
 class Result:

@@ -60,8 +60,8 @@ def test_the_report_agrees_with_the_views(shop):
 def test_batches_do_not_change_the_answer(shop, monkeypatch):
     whole = shop.report()
     monkeypatch.setattr("weaklink.store.batches.RECORDS_PER_BATCH", 1000)
-    monkeypatch.setattr("weaklink.store.batches._BLOCK_BITS", 8)
-    monkeypatch.setattr("weaklink.store.batches._RUNS_PER_PAGE", 1000)
+    monkeypatch.setattr("weaklink.store.queries._BLOCK_BITS", 8)
+    monkeypatch.setattr("weaklink.store.queries._PAGE_SIZE", 1000)
     parts = shop.report()
     assert parts == whole
 

@@ -9,7 +9,7 @@ from weaklink_agent._settings import SettingError
 
 from ..errors import WeaklinkError
 
-_ANALYSES = ("report", "whatif", "import", "export")  # which start no program of the user's
+_ANALYSES = ("report", "whatif", "growth", "import", "export")  # which start no program of the user's
 
 
 def _tune_for_analysis() -> None:

@@ -39,6 +39,7 @@ MODEL: Flags = {
 }
 REPEATABLE = (
     "--include", "--exclude", "--entry", "--expected", "--fix", "--silence", "--scale", "--mix", "--cost", "--column",
+    "--type", "--priority", "--component",
 )  # fmt: skip
 SHORT = {"-i": "--include", "-o": "--output"}
 

@@ -3,10 +3,10 @@
 import argparse
 
 from .. import __version__
-from . import attach, demo, detach, doctor, export, flags, importing, report, run, whatif
+from . import attach, demo, detach, doctor, export, flags, growth, importing, report, run, whatif
 
 _COMMANDS = {
-    "run": run, "report": report, "whatif": whatif, "demo": demo, "attach": attach, "detach": detach,
+    "run": run, "report": report, "whatif": whatif, "growth": growth, "demo": demo, "attach": attach, "detach": detach,
     "import": importing, "export": export, "doctor": doctor,
 }  # fmt: skip
 _EPILOG = """first steps:

@@ -2,6 +2,8 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,7 @@ from ..errors import WeaklinkError
 from . import flags
 
 if TYPE_CHECKING:
+    from ..failures.results import Growth
     from ..system.results import Report
 
 _OUTPUT = {
@@ -50,22 +53,29 @@ def execute(options: Namespace) -> int:
 
 
 def show(report: "Report", *, as_json: bool, html: str | None, everything: bool = False) -> None:
-    if html is not None:
+    with page(report, html):
+        if as_json:
+            print(report.to_json())
+        else:
+            from ..reports.terminal import print_report
+
+            print_report(report, everything=everything)
+
+
+@contextmanager
+def page(result: "Report | Growth", path: str | None) -> Iterator[None]:
+    """Write the page if one is wanted, and say where after the rest has been printed."""
+    if path is not None:
         from ..reports.html import to_html
 
         try:
-            Path(html).parent.mkdir(parents=True, exist_ok=True)
-            Path(html).write_text(to_html(report), encoding="utf-8")
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            Path(path).write_text(to_html(result), encoding="utf-8")
         except OSError as error:
             raise WeaklinkError(
-                f"Cannot write {html}: {error.strerror}. Give --html a file in a folder that you can write to."
+                f"Cannot write {path}: {error.strerror}. Give --html a file in a folder that you can write to."
             ) from None
-    if as_json:
-        print(report.to_json())
-    else:
-        from ..reports.terminal import print_report
-
-        print_report(report, everything=everything)
-    if html is not None:
+    yield
+    if path is not None:
         sys.stdout.flush()
-        print(f"Full report: {html}", file=sys.stderr)
+        print(f"Full report: {path}", file=sys.stderr)

@@ -19,6 +19,8 @@ _FLAGS = {
         "its share of the traffic, as in checkout=0.6, or a multiple, as in checkout=2x; repeatable",
     ),
     "--usage": ("LABEL", "take the paths from the runs with this label, or from this other store"),
+    "--rates": ("FILE", "take components' failure rates from this output of `weaklink growth FILE --json`"),
+    "--runs-per-unit": ("N", "for --rates: the runs in one unit of their clock, such as a day"),
     "--target": ("R", "find the fewest or cheapest fixes that reach this reliability"),
     "--cost": ("COMPONENT=COST", "for --target: what fixing it costs, in any unit; repeatable"),
 }
@@ -32,6 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> int:
     from ..system.options import Options
     from ..system.question import Question
+    from ..system.rates import per_run
     from ..system.whatif import answer
 
     question = Question.of(
@@ -42,6 +45,7 @@ def execute(options: Namespace) -> int:
         options.usage,
         options.target,
         flags.pairs("--cost", options.cost, "db=3"),
+        per_run(options.rates and Path(options.rates), options.runs_per_unit),
     )
     given = settings.gather(vars(options), flags=True)
     result = answer(Path(settings.store_of(given)), Options.of(given), question)

@@ -28,7 +28,7 @@ def matrix(grams: Grams, names: list[str]) -> str:
     table = np.zeros((len(examples), len(columns)))
     np.add.at(table, (state, column[outcome]), counts)
 
-    labels = ["(start)", "(success)", "(failure)", *map(_not_a_formula, names[FIRST_SYMBOL:])]
+    labels = ["(start)", "(success)", "(failure)", *map(not_a_formula, names[FIRST_SYMBOL:])]
     history = grams.symbols[examples, :-1]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -42,7 +42,7 @@ def matrix(grams: Grams, names: list[str]) -> str:
     return text.getvalue()
 
 
-def _not_a_formula(text: str) -> str:
+def not_a_formula(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
@@ -52,16 +52,18 @@ def prism(chain: Chain, names: list[str], title: str) -> str:
     success, failure = chain.states, chain.states + 1
     number = np.zeros(chain.states + 2, int)
     number[order], number[TO_SUCCESS], number[TO_FAILURE] = range(chain.states), success, failure
-    cells, cell = np.unique(number[chain.source] << 32 | number[chain.target], return_inverse=True)
-    source, target, counts = cells >> 32, cells & 0xFFFFFFFF, np.bincount(cell, chain.totals)
+    made = chain.totals > 0
+    cells, cell = np.unique(number[chain.source[made]] << 32 | number[chain.target[made]], return_inverse=True)
+    source, target, counts = cells >> 32, cells & 0xFFFFFFFF, np.bincount(cell, chain.totals[made])
     chances = counts / np.bincount(source, counts)[source]
     updates: list[list[str]] = [[] for _ in order]
     for state, onward, chance in zip(source.tolist(), target.tolist(), chances.tolist(), strict=True):
         updates[state].append(f"{chance!r}:(s'={onward})")
 
     lines = [f"// The {title} chain of a weaklink recording.", '// Its reliability is: P=? [ F "success" ]', "dtmc", ""]
+    ending = f"(s'={success})"  # for a state that only an earlier release had a way out of
     lines += ["module program", f"  s : [0..{failure}] init {number[chain.start]};"]
-    lines += [f"  [] s={state} -> {' + '.join(moves)};" for state, moves in enumerate(updates)]
+    lines += [f"  [] s={state} -> {' + '.join(moves or [ending])};" for state, moves in enumerate(updates)]
     lines += [
         f"  [] s>={success} -> true;",
         "endmodule",

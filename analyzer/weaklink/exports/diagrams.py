@@ -57,6 +57,6 @@ def _ids(report: Report) -> dict[str, str]:
 def _detail(component: Component) -> str:
     return (
         f"{words.points(component.gain.estimate)} points"
-        if component.failures
+        if component.current_failures
         else words.count(component.calls, "call")
     )

@@ -13,9 +13,9 @@ from ..store import exports, shards
 from ..store.database import reading
 from ..store.queries import Selection
 from ..system import names
-from ..system.assessment import assess, count
-from ..system.census import Census
+from ..system.assessment import Counted, assess, count
 from ..system.choice import hold_contest
+from ..system.faults import Defects
 from ..system.options import Options
 from ..system.sources import require_known
 from . import chains, diagrams
@@ -39,13 +39,13 @@ def as_text(store: Path, kind: str, options: Options) -> str:
         _require_runs(report.runs)
         return diagrams.graphviz(report) if kind == "graphviz" else diagrams.mermaid(report)
     if kind == "prism":
-        census = _census(store, options)
-        contest = hold_contest(census, options)
-        return chains.prism(contest.chain, census.plan.names, contest.choice.title)
+        survey, census, present = _count(store, options)
+        contest, plan = hold_contest(census, options), census.plan
+        return chains.prism(present.chain(contest.chain, plan, Defects(plan, survey)), plan.names, contest.choice.title)
     if options.order != "auto" and not isinstance(options.order, int):
         raise WeaklinkError(f"A matrix has a fixed order, so give --order a number. For {options.order}, export prism.")
     order = options.order if isinstance(options.order, int) else 1
-    census = _census(store, replace(options, order=order, max_order=order))
+    census = _count(store, replace(options, order=order, max_order=order)).census
     if (grams := census.components.result()).order < order:
         raise WeaklinkError(f"The chain of order {order} is too large on this recording. Use --order {grams.order}.")
     return chains.matrix(grams, census.plan.names)
@@ -56,9 +56,7 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
     if table is not None and (table not in exports.TABLES or kind not in ("csv", "parquet")):
         raise WeaklinkError(f"--table is for csv and parquet, and takes one of: {', '.join(exports.TABLES)}.")
     if kind in TEXTS:
-        text = as_text(store, kind, options)
-        with _drafting(output) as draft:
-            draft.write_text(text, encoding="utf-8")
+        write_text(output, as_text(store, kind, options))
         return [output]
     if options.by:
         raise WeaklinkError(f"A {kind} export has the components as they were recorded. Leave --by out.")
@@ -71,7 +69,7 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
         files = {output: table or "calls"}
     with reading(store) as connection:
         selection = Selection(connection, options.filter)
-        require_known(options.filter, selection.survey(0))
+        require_known(options.filter, selection.survey())
         if kind == "shards":
             with _drafting(output) as draft:
                 draft.mkdir()
@@ -83,10 +81,15 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
     return list(files)
 
 
-def _census(store: Path, options: Options) -> Census:
-    survey, census = count(store, options)
-    _require_runs(survey.runs)
-    return census
+def write_text(path: Path, text: str) -> None:
+    with _drafting(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _count(store: Path, options: Options) -> Counted:
+    counted = count(store, options)
+    _require_runs(counted.survey.runs)
+    return counted
 
 
 def _require_runs(runs: int) -> None:
@@ -109,6 +112,4 @@ def _drafting(path: Path) -> Iterator[Path]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise WeaklinkError(
-            f"Cannot write {path}: {error.strerror}. Give --output a place that you can write to."
-        ) from None
+        raise WeaklinkError(f"Cannot write {path}: {error.strerror}. Name a place that you can write to.") from None

@@ -45,6 +45,11 @@ class Numbers:
         return Decimal(text)
 
 
+def is_number(text: str) -> bool:
+    """In some convention."""
+    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,'’ \u00a0\u202f]*([eE][-+]?\d+)?", text))
+
+
 def _decimal_mark(text: str) -> str | None:
     """The decimal mark that this value shows, if it shows one."""
     if grouped := _GROUPED.fullmatch(text):

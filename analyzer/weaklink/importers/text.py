@@ -46,8 +46,8 @@ def head_of(path: Path) -> bytes:
 
 
 class TextFile:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path = path
+    def __init__(self, path: Path, encoding: str | None, longest_line: int = MAX_LINE) -> None:
+        self.path, self._longest = path, longest_line
         try:
             b"a".decode(encoding or "utf-8", "ignore")
         except (LookupError, ValueError):
@@ -63,10 +63,12 @@ class TextFile:
             text = io.TextIOWrapper(file, self.encoding, "surrogateescape" if self._may_guess else "strict", newline="")
             number = 0
             try:
-                while line := text.readline(MAX_LINE + 1):
+                while line := text.readline(self._longest + 1):
                     number += 1
-                    if len(line) > MAX_LINE:
-                        raise WeaklinkError(f"{self.path}, line {number}: over {MAX_LINE:,} characters. Is it a table?")
+                    if len(line) > self._longest:
+                        raise WeaklinkError(
+                            f"{self.path}, line {number}: over {self._longest:,} characters. Is it a table?"
+                        )
                     yield line if line.isascii() else self._mended(line).lstrip("\ufeff")
             except UnicodeError:
                 raise WeaklinkError(
@@ -104,6 +106,8 @@ class TextTable(TextFile):
         self.heading_line, self.separator, self.headings = max(
             candidates, key=lambda one: (merit(one[2]), len(one[2]) > 1, -one[0], len(one[2]))
         )
+        if len(self.headings) == 1:  # so a comma in a value is no separator
+            self.separator = "\t"
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row under the headings, with the line that it starts on. It has a cell for each heading."""

@@ -44,7 +44,7 @@ def _add_chunk(writer: Writer, visits: Columns, now: int) -> int:
     seq = (ranks_within(run, np.ones(len(run), np.int32)) + 1).astype(np.uint32)
     first = np.flatnonzero(seq == 1)
     sizes, elapsed = np.diff(first, append=len(run)), np.cumsum(ns) - ns
-    start = now + elapsed - np.repeat(elapsed[first], sizes)
+    start = now + run + elapsed - np.repeat(elapsed[first], sizes)
     caller = np.where(seq > 1, np.roll(function, 1), 0)
     writer.append(
         "calls", run, seq=seq, parent=0 * seq, callee=function, caller=caller, start_ns=start, duration_ns=ns, own_ns=ns

@@ -7,8 +7,10 @@ from functools import partial
 import jinja2
 
 from .. import __version__
+from ..failures.results import Growth
 from ..system.results import Component, Report, Timeline
-from . import graph, plots, words
+from . import graph, growth, plots, words
+from .growth_plots import plots_of
 from .panel import panel
 from .plots import Plot, Series
 
@@ -22,8 +24,8 @@ class Matrix:
     rows: list[tuple[str, list[float]]]
 
 
-def to_html(report: Report) -> str:
-    """The report as one self-contained HTML page."""
+def to_html(report: Report | Growth) -> str:
+    """A report, or a study of growth, as one self-contained HTML page."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("weaklink.reports"),
         autoescape=True,
@@ -32,17 +34,18 @@ def to_html(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = lambda value: "–" if value is None else f"{value:,.0f}"
+    environment.filters["apply"] = lambda value, function: function(value)
+    environment.globals |= {"words": words, "plots": plots, "version": __version__}
+    if isinstance(report, Growth):
+        return environment.get_template("growth.html").render(growth=report, say=growth, drawn=plots_of(report))
     everything = report.components[:_MOST_DRAWN]
     focus = everything if len(everything) <= 1.5 * FOCUS else graph.most_telling(report, FOCUS)
     prefix, labels = graph.short_names(report)
     return environment.get_template("report.html").render(
         report=report,
-        words=words,
         graph=graph,
-        plots=plots,
         panel=panel(report),
         timelines=_plots(report.timelines) if report.timelines else [],
-        version=__version__,
         heat=partial(graph.heat, report),
         prefix=prefix,
         labels=labels,

@@ -19,7 +19,8 @@ class Series:
     x: Sequence[float]
     y: Sequence[float]
     colour: int
-    style: str = "line"  # or "dashed"
+    style: str = "line"  # or "dashed", "steps" or "dots"
+    band: tuple[Sequence[float], Sequence[float]] | None = None
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Plot:
     x_title: str
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
-    paths: list[tuple[Series, str]]
+    paths: list[tuple[Series, str, str]]  # with each one's line and band
 
 
 def plot(
@@ -37,40 +38,56 @@ def plot(
     series: Sequence[Series],
     *,
     log_x: bool = False,
+    top: float = math.inf,
     x_words: Callable[[float], str] = words.figure,
     y_words: Callable[[float], str] = words.figure,
 ) -> Plot:
-    """Both axes start at zero, unless x is logarithmic."""
-    y_ticks = _round_steps(max(max(one.y) for one in series))
+    """Both axes take in zero, unless x is logarithmic. What is above `top` may be cut off."""
+    heights = [value for one in series for values in (one.y, *(one.band or ())) for value in values]
+    y_ticks = _round_steps(min(heights), min(max(heights), top))
     if log_x:
         low, high = (math.log10(end(end(one.x) for one in series)) for end in (min, max))
         powers = range(math.ceil(low), math.floor(high) + 1, math.ceil((high - low) / (_TICKS + 1)))
         x_ticks = [10.0**power for power in powers]
     else:
         low, high = 0, max(max(one.x) for one in series)
-        x_ticks = [tick for tick in _round_steps(high) if tick <= high]
+        x_ticks = [tick for tick in _round_steps(0, high) if tick <= high]
 
     def across(values: Sequence[float]) -> list[float]:
         return list(np.interp(np.log10(values) if log_x else values, [low, high], [LEFT, RIGHT]).round(1).tolist())
 
     def up(values: Sequence[float]) -> list[float]:
-        return list(np.interp(values, [0, y_ticks[-1]], [BOTTOM, TOP]).round(1).tolist())
+        return list(np.interp(values, [y_ticks[0], y_ticks[-1]], [BOTTOM, TOP]).round(1).tolist())
 
-    def path(one: Series) -> str:
-        return "M" + "L".join(f"{x} {y}" for x, y in zip(across(one.x), up(one.y), strict=True))
+    def points(x: Sequence[float], y: Sequence[float]) -> list[str]:
+        return [f"{right} {down}" for right, down in zip(across(x), up(y), strict=True)]
+
+    def line(one: Series) -> str:
+        inside = [at for at, value in enumerate(one.y) if min(one.y[max(at - 1, 0) : at + 2]) <= y_ticks[-1]]
+        steps = points([one.x[at] for at in inside], [one.y[at] for at in inside])
+        if one.style == "dots":
+            return "".join(f"M{point}h0" for point in steps)
+        return "M" + "".join(
+            f"H{point.replace(' ', 'V')}" if at and one.style == "steps" else "L" * bool(at) + point
+            for at, point in enumerate(steps)
+        )
+
+    def band(one: Series) -> str:
+        return "M" + "L".join(points(one.x, one.band[0]) + points(one.x, one.band[1])[::-1]) + "Z" if one.band else ""
 
     return Plot(
         title,
         x_title,
         list(zip(across(x_ticks), map(x_words, x_ticks), strict=True)),
         list(zip(up(y_ticks), map(y_words, y_ticks), strict=True)),
-        [(one, path(one)) for one in series],
+        [(one, line(one), band(one)) for one in series],
     )
 
 
-def _round_steps(top: float) -> list[float]:
-    """From 0 to the first round number that is at least `top`."""
-    top = top * (1 - 1e-6) if top > 0 else 1
-    unit = 10.0 ** math.floor(math.log10(top / _TICKS))
-    step = next(unit * size for size in (1, 2, 5, 10) if unit * size * (_TICKS + 1) >= top)
-    return [step * at for at in range(math.ceil(top / step) + 1)]
+def _round_steps(low: float, high: float) -> list[float]:
+    """Round numbers that reach from `low` to `high`, with 0 among them."""
+    low, high = min(low, 0) * (1 - 1e-6), max(high, 0) * (1 - 1e-6)
+    size = high - low or 1
+    unit = 10.0 ** math.floor(math.log10(size / _TICKS))
+    step = next(unit * times for times in (1, 2, 5, 10) if unit * times * (_TICKS + 1) >= size)
+    return [step * at for at in range(math.floor(low / step), math.ceil((low + size) / step - 1e-9) + 1)]

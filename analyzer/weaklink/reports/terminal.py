@@ -20,10 +20,17 @@ def print_report(report: Report, *, everything: bool = False) -> None:
         screen.say("  ", _describe(defect))
         screen.say("  ", words.promise(report, first))
 
-    _components(screen, report.components if everything else report.components[:_COMPONENTS], bool(report.failed_runs))
+    _components(
+        screen, report.components if everything else report.components[:_COMPONENTS], report.ranked_by == "gain"
+    )
     if everything or len(report.defects) > 1:
         rows = (
-            [one.exception.rpartition(".")[2], f"{one.failures:,}", one.id, words.place(one) or one.component]
+            [
+                one.exception.rpartition(".")[2] + f" ({one.status})" * bool(one.status),
+                f"{one.failures:,}",
+                one.id,
+                words.place(one) or one.component,
+            ]
             for one in (report.defects if everything else report.defects[:_DEFECTS])
         )
         screen.table(["Defect", "Failures", "Id", "Where"], rows, left=(0, 3))
@@ -45,6 +52,10 @@ def print_report(report: Report, *, everything: bool = False) -> None:
         screen.table(
             ["Model", "Reliability", f"Gain from {first.name}" if first else "Gain", "Failure rate", "MTTF"], rows
         )
+
+    if report.complexity:
+        screen.print()
+        screen.say(words.advice(report.complexity))
 
     if report.runs:
         screen.print()
@@ -75,6 +86,11 @@ def _components(screen: Screen, components: list[Component], any_failed: bool) -
 
 
 def _details(screen: Screen, report: Report) -> None:
+    rows = (
+        [one.name or "(none)", f"{one.runs:,}", f"{one.failed_runs:,}", words.percent(one.reliability.estimate)]
+        for one in report.releases
+    )
+    screen.table(["Release", "Runs", "Failed", "Reliability"], rows)
     rows = (
         [
             f"{number}. {step.name}",

@@ -13,6 +13,7 @@ def print_answer(answer: WhatIf) -> None:
     changes += [f"the usage is that of {answer.usage}"] * bool(answer.usage) + ["the mix is as below"] * bool(
         answer.mix
     )
+    changes += [f"the given rates hold for {words.count(len(answer.rates), 'component')}"] * bool(answer.rates)
     if changes:
         screen.say(("If " + words.listed(changes) + ":", "bold"))
     if answer.target:

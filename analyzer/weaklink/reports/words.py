@@ -4,7 +4,8 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..system.intervals import Estimate
+    from ..failures.results import Complexity
+    from ..results import Estimate
     from ..system.results import Component, Defect, Propagation, Report, SystemModel
 
 _TIME_UNITS = (
@@ -72,12 +73,15 @@ def place(thing: "Component | Defect") -> str:
 def headline(report: "Report") -> str:
     if not report.runs:
         return "No finished run was recorded"
-    if not report.failed_runs:
+    if report.ranked_by == "exposure":
         return f"Reliability at least {percent(report.reliability.interval[0])}"
     return f"Reliability {percent(report.reliability.estimate)}"
 
 
 def evidence(report: "Report") -> str:
+    if earlier := [one for one in report.releases if not one.current]:
+        past = f"Over all {len(report.releases)} releases it was {percent(report.observed.estimate)}"
+        return f"That is since {report.releases[len(earlier)].name or 'the last change'}, and likely {span(report.reliability)}. {past}."
     if not report.failed_runs:
         return f"No failure in {count(report.runs, 'run')}; the bound holds with 95% confidence."
     tally = f"{report.failed_runs:,} of {count(report.runs, 'run')} failed"
@@ -85,7 +89,7 @@ def evidence(report: "Report") -> str:
 
 
 def weakest(report: "Report") -> "Component | None":
-    return next((component for component in report.components if component.failures), None)
+    return next((component for component in report.components if component.current_failures), None)
 
 
 def promise(report: "Report", component: "Component") -> str:
@@ -125,6 +129,10 @@ def travel(one: "Propagation") -> str:
         return str(seen[0]) if seen else ""
     mean = sum(distance * times for distance, times in enumerate(one.distances, 1)) / sum(one.distances)
     return f"{seen[0]} to {seen[-1]}, mean {mean:.1f}"
+
+
+def advice(index: "Complexity") -> str:
+    return f"The complexity index is {index.s:.2f}, which its author reads as {index.band} software: {index.advice}."
 
 
 def on_clock(time: float, clock: str | None) -> str:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +12,9 @@ from weaklink_agent import _format as fmt
 from .queries import Selection
 from .schema import RUN_NUMBER_BITS
 from .survey import UNKNOWN_CAUSE, Cause, Function
-from .tables import Columns, fetch_columns
+from .tables import Columns, fetch_columns, slices
 
 RECORDS_PER_BATCH = 500_000
-_BLOCK_BITS = 16  # runs are listed in pages of whole blocks
-_RUNS_PER_PAGE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -39,20 +36,10 @@ class Batch:
     raises: Columns  # run, seq, origin, cause, contained: each call that an exception left
 
 
-def slices(sizes: NDArray[np.int64], most: int) -> list[tuple[int, int]]:
-    """Cut a list of things into stretches whose sizes add up to about `most`."""
-    stretch = np.cumsum(sizes) // most
-    return list(pairwise([0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(sizes)])) if len(sizes) else []
-
-
 def batches(selection: Selection, numbering: Numbering) -> Iterator[Batch]:
     reader = _Reader(selection, numbering)
-    blocks = fetch_columns(
-        selection.connection,
-        f"SELECT run_id >> {_BLOCK_BITS} AS block, count(*) AS runs FROM raw.runs GROUP BY 1 ORDER BY 1",
-    )
-    for first, end in slices(blocks["runs"], _RUNS_PER_PAGE):
-        runs = reader.runs(blocks["block"][first] << _BLOCK_BITS, (blocks["block"][end - 1] + 1) << _BLOCK_BITS)
+    for page in selection.pages:
+        runs = reader.runs(page)
         for low, high in slices(runs["records"] + 1, RECORDS_PER_BATCH):
             yield reader.batch({name: values[low:high] for name, values in runs.items()})
 
@@ -72,7 +59,7 @@ class _Reader:
         self._fault_keys = np.append(faults["key"], np.iinfo(np.int64).max)
         self._fault_causes = np.append(causes[faults["cause"]], np.int32(numbering.causes[UNKNOWN_CAUSE]))
 
-    def runs(self, low: int, high: int) -> Columns:
+    def runs(self, page: str) -> Columns:
         """The whole runs whose calls were kept, each with the number of runs that it stands for."""
         # If a sample caught no run at all, the dropped ones stand for themselves, as runs without calls.
         sampled = "".join(
@@ -89,7 +76,7 @@ class _Reader:
             SELECT run_id, failed, records,
                    (CASE WHEN kept = {fmt.CERTAIN} THEN 1 {sampled} ELSE 1 END)::DOUBLE AS weight {entry}
             FROM {runs}
-            WHERE run_id >= {low:d} AND run_id < {high:d} AND failed IS NOT NULL AND {self._selection.matches}
+            WHERE {page} AND failed IS NOT NULL AND {self._selection.matches}
                   AND weight > 0
             ORDER BY run_id"""
         return fetch_columns(self._connection, query, parameters)

@@ -20,6 +20,7 @@ from .schema import Connection
 DATABASE = "weaklink.duckdb"
 LOCK_PATIENCE_SECONDS = 120.0
 CONFIG = {"memory_limit": "600MB"}  # it spills to disk beyond this; the analysis needs room too
+_IMPORT_MEMORY = "2GB"
 
 
 @contextmanager
@@ -49,6 +50,7 @@ def writing(folder: Path) -> Iterator[Connection]:
             is_new = is_new and not path.exists()
             try:
                 with _connect(path, read_only=False) as connection:
+                    connection.execute(f"SET memory_limit = '{_IMPORT_MEMORY}'")
                     schema.migrate(connection, path)
                     yield connection
             except BaseException:
@@ -73,6 +75,11 @@ def _explained(folder: Path) -> Iterator[None]:
         raise WeaklinkError(
             f"Cannot use {path}: {first_line(error)}. Check the disk's free space and the file's permissions. "
             "If the file is damaged, move it away; what is still in the spool will be loaded into a new one."
+        ) from None
+    except duckdb.OutOfMemoryException as error:
+        raise WeaklinkError(
+            f"{path} needs more room for this: {first_line(error)}. Check the disk's free space, or take less at a "
+            "time: fewer or smaller files, or a shorter period with --since. Nothing was changed."
         ) from None
     except OSError as error:
         raise WeaklinkError(

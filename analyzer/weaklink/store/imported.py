@@ -12,10 +12,9 @@ from weaklink_agent import _format as fmt
 
 from .. import progress
 from ..errors import WeaklinkError
-from .batches import slices
 from .ingest import ProcessRow
 from .schema import RUN_NUMBER_BITS, Connection
-from .tables import Columns, append_columns, append_rows, fetch_columns
+from .tables import Columns, append_columns, append_rows, fetch_columns, slices
 
 MAX_COMPONENTS, MAX_OPERATIONS = 20_000, 500_000
 _ROWS_PER_CHUNK = 2_000_000

@@ -58,6 +58,7 @@ class Ingest:
         self._loaded = {row[:2]: row[2] for row in connection.execute("FROM raw.segments").fetchall()}
         self._function_ids = {row[1:]: row[0] for row in connection.execute("FROM raw.functions").fetchall()}
         self._local_functions: tuple[int, dict[int, int]] = (0, {})  # of the latest process
+        self._sized: set[tuple[int, int]] = set()
         self._changed: dict[int, ProcessRow] = {}
         self._open_runs: dict[int, Columns] = {}
         self._stored_open_runs = fetch_columns(connection, "FROM raw.open_runs")
@@ -123,7 +124,7 @@ class Ingest:
         local = self._local_functions[1]
         for _, (kind, *fields) in texts:
             if kind == "function" and int(fields[0]) not in local:
-                number, module, qualname, file, line, package = fields
+                number, module, qualname, file, line, package, _ = fields
                 key = (
                     module,
                     qualname,
@@ -141,6 +142,9 @@ class Ingest:
                 number, exception, message, function, line, callee = fields
                 place = local.get(int(function)), line, local.get(int(callee))
                 self._rows["faults"].append((process.process_id, number, exception, message or None, *place))
+            elif kind == "function" and (process.process_id, local[int(fields[0])]) not in self._sized:
+                self._sized.add((process.process_id, local[int(fields[0])]))
+                self._rows["sizes"].append((process.process_id, local[int(fields[0])], fields[-1]))
             elif kind in ("name", "remark"):
                 self._rows[f"{kind}s"].append((process.process_id, *fields))
         ids = np.zeros(max(local, default=0) + 2, np.int32)

@@ -1,17 +1,21 @@
 """Selects runs, and surveys them."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from weaklink_agent import _format as fmt
 
+from .. import progress
 from .schema import Connection
 from .survey import UNKNOWN_CAUSE, Cause, EntryCounts, Example, FailureGroup, Function, Process, Survey
-from .tables import literal
+from .tables import fetch_columns, literal, slices
 
 FEW_RUNS = 30
+_BLOCK_BITS = 14  # a page is made of whole blocks of runs
+_PAGE_SIZE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -21,19 +25,23 @@ class Filter:
     since_ns: int | None = None
     until_ns: int | None = None
     other_than_label: str | None = None
+    releases: tuple[str, ...] | None = None  # any of these; "" stands for none
 
 
 class Selection:
     """The runs that pass a filter. `matches` is that as SQL, on the columns of raw.all_runs."""
 
-    def __init__(self, connection: Connection, wanted: Filter) -> None:
-        self.connection = connection
+    def __init__(self, connection: Connection, wanted: Filter, source: int = 0) -> None:
+        """`source` numbers the store or shard, so that its example runs can be found again."""
+        self.connection, self._source = connection, source
         tests = [
             ("label =", wanted.label),
             ("release =", wanted.release),
             ("label IS DISTINCT FROM", wanted.other_than_label),
         ]
         self._process_matches = " AND ".join(["true", *(f"{test} {literal(text)}" for test, text in tests if text)])
+        if wanted.releases is not None:
+            self._process_matches += f" AND coalesce(release, '') IN ({', '.join(map(literal, wanted.releases))})"
         limits = [("start_ns >=", wanted.since_ns), ("start_ns <", wanted.until_ns)]
         self._window = "".join(f" AND {test} {limit:d}" for test, limit in limits if limit is not None)
         self.matches = self._process_matches + self._window
@@ -52,8 +60,28 @@ class Selection:
         rows = self.rows("SELECT DISTINCT defect, line, callee FROM raw.all_faults ORDER BY defect, line, callee")
         return [Cause(defect, line, self.functions.get(callee)) for defect, line, callee in rows]
 
-    def survey(self, source: int) -> Survey:
-        """`source` numbers the store or shard, so that its example runs can be found again."""
+    @cached_property
+    def pages(self) -> list[str]:
+        """Conditions on run_id that take a bounded part of the store each, so that no join outgrows memory."""
+        blocks = fetch_columns(
+            self.connection,
+            f"""SELECT run_id >> {_BLOCK_BITS} AS block, sum(1 + 4 * failed::INT + records // 16)::BIGINT AS size
+                FROM raw.runs GROUP BY 1 ORDER BY 1""",
+        )
+        block = blocks["block"] << _BLOCK_BITS
+        return [
+            f"run_id BETWEEN {block[first]:d} AND {block[end - 1] + (1 << _BLOCK_BITS) - 1:d}"
+            for first, end in slices(blocks["size"], _PAGE_SIZE)
+        ]
+
+    def paged_rows(self, query: str, title: str) -> Iterator[tuple[Any, ...]]:
+        """The query's $page stands for each page's condition in turn. It must come before any text of the user's."""
+        work = progress.Work(title, len(self.pages))
+        for page in self.pages:
+            yield from self.rows(query.replace("$page", page, 1))
+            work.advance()
+
+    def survey(self) -> Survey:
         tags = self.rows("SELECT DISTINCT label, release FROM raw.processes")
         tallies = self.rows(f"""
             SELECT process_id, any_value(sample), sum(records + 1) FILTER (failed IS NOT NULL),
@@ -74,7 +102,7 @@ class Selection:
             processes=list(processes.values()),
             remarks=self._remarks({0, *processes}),
             entries=entries,
-            failure_groups=self._failure_groups(source) if any(entry.failed_runs for entry in entries) else [],
+            failure_groups=self._failure_groups() if any(entry.failed_runs for entry in entries) else [],
             records=sum(row[2] or 0 for row in tallies),
             sampled=sampled,
             left_to_chance=left_to_chance,
@@ -105,16 +133,16 @@ class Selection:
             FROM raw.all_runs WHERE {self.matches} GROUP BY entry""")
         return list(map(EntryCounts._make, rows))
 
-    def _failure_groups(self, source: int) -> list[FailureGroup]:
-        rows = self.rows(f"""
+    def _failure_groups(self) -> list[FailureGroup]:
+        query = f"""
             SELECT defect, coalesce(line, 0), callee, origin_function, exception, function, count(*),
                    min(start_ns + duration_ns), max(start_ns + duration_ns), arg_max(file, start_ns),
-                   min((records, run_id, {source:d}, entry, coalesce(message, '')))
-            FROM raw.all_failures WHERE {self.matches} GROUP BY ALL""")
+                   min((records, run_id, {self._source:d}, entry, coalesce(message, '')))
+            FROM raw.all_failures WHERE $page AND {self.matches} GROUP BY ALL"""
         named = self.functions.get
         return [
             FailureGroup._make([Cause(defect, line, named(callee)), named(origin), *tally, Example(*example)])
-            for defect, line, callee, origin, *tally, example in rows
+            for defect, line, callee, origin, *tally, example in self.paged_rows(query, "Grouping failures")
         ]
 
     def _first_callees(self) -> Counter[str]:

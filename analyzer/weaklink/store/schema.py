@@ -29,6 +29,8 @@ CREATE TABLE raw.segments (process_id INTEGER, first BIGINT, loaded BIGINT);
 CREATE TABLE raw.functions (
     function_id INTEGER, module VARCHAR, qualname VARCHAR, file VARCHAR, line INTEGER, package VARCHAR,
     component VARCHAR);
+-- The lines of code of each function that a process ran. Rows may repeat.
+CREATE TABLE raw.sizes (process_id INTEGER, function_id INTEGER, lines INTEGER);
 CREATE TABLE raw.names (process_id INTEGER, number BIGINT, name VARCHAR);
 -- `callee` is the function that was being called, where the hand-over itself failed.
 CREATE TABLE raw.faults (

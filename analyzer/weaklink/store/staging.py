@@ -45,7 +45,7 @@ class ParquetTable:
 
     separator = ","
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, dates_as_text: bool = False) -> None:
         self.path = path
         self.notes: list[str] = []
         try:
@@ -56,7 +56,9 @@ class ParquetTable:
         self.headings: list[str] = [row[0] for row in described]
         forms = {"BLOB": "lower(hex({}))", "INTERVAL": "epoch({})"}
         cells = [
-            ("epoch_ns({})" if row[1].startswith("TIMESTAMP") else forms.get(row[1], "{}")).format(f"#{at + 1}")
+            (
+                "epoch_ns({})" if row[1].startswith("TIMESTAMP") and not dates_as_text else forms.get(row[1], "{}")
+            ).format(f"#{at + 1}")
             for at, row in enumerate(described)
         ]
         texts = ", ".join(f"{cell}::VARCHAR AS c{at}" for at, cell in enumerate(cells))

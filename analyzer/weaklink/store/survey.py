@@ -21,6 +21,7 @@ class Process(NamedTuple):
     excluded: str
     entries: str
     lost_events: int
+    release: str | None
     has_runs: bool
 
 

@@ -4,6 +4,7 @@ import glob
 import json
 import os
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,12 @@ def append_rows(connection: Connection, table: str, rows: Sequence[Sequence[obje
 
 def fetch_columns(connection: Connection, query: str, parameters: object = None) -> Columns:
     return {name: np.asarray(values) for name, values in connection.execute(query, parameters).fetchnumpy().items()}
+
+
+def slices(sizes: NDArray[np.int64], most: int) -> list[tuple[int, int]]:
+    """Cut a list of things into stretches whose sizes add up to about `most`."""
+    stretch = np.cumsum(sizes) // most
+    return list(pairwise([0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(sizes)])) if len(sizes) else []
 
 
 def literal(text: str) -> str:

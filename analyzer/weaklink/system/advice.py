@@ -44,11 +44,11 @@ def about_recording(survey: Survey) -> list[str]:
     return warnings
 
 
-def about_evidence(runs: int, failed: int, components: list[Component]) -> list[str]:
+def about_evidence(runs: int, failed: int, components: list[Component], *, is_recent: bool) -> list[str]:
     if not failed:
         target = next(target for nines in range(2, 17) if runs_to_show(target := 1 - 10.0**-nines) > runs)
         return [
-            "No run failed, so components are ranked by exposure (their own time per run), not by gain. "
+            f"No {'current ' * is_recent}run failed, so components are ranked by exposure (their own time per run), not by gain. "
             f"Showing {target * 100:.14g}% takes {runs_to_show(target):,} runs without a failure."
         ]
     warnings = []
@@ -56,7 +56,7 @@ def about_evidence(runs: int, failed: int, components: list[Component]) -> list[
         warnings.append(
             f"Only {failed} run{'s' * (failed > 1)} failed: too few to be sure of the ranking. Record more runs."
         )
-    elif len(components) > 1 and components[1].failures and _too_close(*components[:2]):
+    elif len(components) > 1 and components[1].current_failures and _too_close(*components[:2]):
         warnings.append(
             f"{components[0].name} and {components[1].name} are too close to call. More runs would tell them apart."
         )

@@ -4,52 +4,68 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from ..chain.grams import FIRST_SYMBOL
 from ..store.survey import Survey, merged_failures
 from . import advice, fixing, ranking
 from .census import Census
 from .choice import hold_contest
-from .composite import FittedComposite
-from .effects import Effects
 from .faults import Defects
 from .intervals import proportion
 from .options import Options
-from .plan import UNATTRIBUTED, Plan
+from .plan import UNATTRIBUTED, Plan, Role
+from .present import Period, Present
 from .propagation import propagation
+from .releases import Releases
 from .results import CallCount, ChainChoice, Defect, Entry, Report, Scope
 from .sources import opened
 
 
-def count(store: Path, options: Options) -> tuple[Survey, Census]:
+class Counted(NamedTuple):
+    survey: Survey
+    census: Census
+    present: Present
+
+
+def count(store: Path, options: Options) -> Counted:
     with opened(store, options, options.filter) as sources:
         survey = sources.survey(options.filter)
         census = Census(Plan(survey, options))
-        sources.count(census, options.filter, survey.records)
-    return survey, census
+        present = Present.of(sources, Period(options.filter, survey), census.plan, over_time=options.models)
+        present.count(sources, census, Role())
+    return Counted(survey, census, present)
 
 
 def assess(store: Path, options: Options, *, for_page: bool = True) -> Report:
-    survey, census = count(store, options)
-    plan, tally, report = census.plan, census.tally, _without_model(survey, census, options)
+    survey, census, present = count(store, options)
+    plan, tally, report = census.plan, census.tally, _without_model(survey, census, present.releases, options)
     if not survey.runs:
         return report
-    contest = hold_contest(census, options)
-    effects = Effects(FittedComposite(contest.chain), Defects(plan, survey), survey.runs, survey.failed_runs)
-    warnings = report.warnings + contest.warnings
-    components = ranking.rank(plan, tally, effects, _places(report.defects, census), warnings)
+    contest, defects = hold_contest(census, options), Defects(plan, survey)
+    history = contest.first_order
+    contest.chain, contest.first_order = (present.chain(one, plan, defects) for one in (contest.chain, history))
+    effects = present.effects(contest.chain, defects)
+    warnings = report.warnings + present.notes + contest.warnings
+    components = ranking.rank(plan, tally, effects, history, _places(report.defects, census), warnings)
+    failures = sum(component.current_failures for component in components)
     spread = propagation(plan, tally, effects) if plan.has_stacks else []
-    warnings += advice.about_evidence(survey.runs, survey.failed_runs, components)
+    warnings += advice.about_evidence(effects.runs, failures, components, is_recent=present.earlier is not None)
     warnings += advice.about_contained(components, spread)
     if options.models:
-        from .comparison import compare  # it needs more of SciPy
+        from .comparison import compare  # these need more of SciPy
+        from .growth import complexity_of
 
-        first = next((component for component in components if component.failures), None)
-        models, timelines = compare(census, survey, contest, effects, first, options.independence, warnings)
-        report = replace(report, models=models, timelines=timelines)
+        first = next((component for component in components if component.current_failures), None)
+        models, timelines = compare(
+            census, present.current.survey, contest, history, effects, first, options.independence, warnings
+        )
+        index = complexity_of(present.releases) if present.releases else None
+        report = replace(report, models=models, timelines=timelines, complexity=index)
     return replace(
         report,
         reliability=effects.baseline,
+        ranked_by="gain" if failures else "exposure",
         chain=contest.choice,
         components=components,
         transitions=ranking.transitions(contest.first_order, plan.names),
@@ -61,13 +77,14 @@ def assess(store: Path, options: Options, *, for_page: bool = True) -> Report:
     )
 
 
-def _without_model(survey: Survey, census: Census, options: Options) -> Report:
+def _without_model(survey: Survey, census: Census, releases: Releases | None, options: Options) -> Report:
     entries, processes = survey.entries, survey.processes
     observed = proportion(survey.failed_runs, survey.runs).complement()
     first = min((entry.first_ns for entry in entries if entry.first_ns), default=None)
     last = max((entry.last_ns for entry in entries), default=None)
     programs = sorted({process.program for process in processes if process.has_runs and process.program})
     wanted = options.filter
+    releases = releases if releases and len(releases.names) > 1 else None
     return Report(
         runs=survey.runs,
         failed_runs=survey.failed_runs,
@@ -81,11 +98,13 @@ def _without_model(survey: Survey, census: Census, options: Options) -> Report:
         calls=_call_counts(census),
         transitions=[],
         entries=[Entry(entry.name, entry.runs, entry.failed_runs) for entry in entries if entry.runs],
-        defects=_defects(survey, census),
+        defects=_defects(survey, census, releases),
+        releases=releases.summaries() if releases else [],
         interfaces=[],
         propagation=[],
         fix_order=[],
         models=[] if options.models else None,
+        complexity=None,
         timelines=[] if options.models else None,
         scope=Scope(
             programs,
@@ -99,7 +118,7 @@ def _without_model(survey: Survey, census: Census, options: Options) -> Report:
     )
 
 
-def _defects(survey: Survey, census: Census) -> list[Defect]:
+def _defects(survey: Survey, census: Census, releases: Releases | None) -> list[Defect]:
     plan, paths, together = census.plan, census.examples, defaultdict(list)
     for group in survey.failure_groups:
         together[group.cause.defect, plan.component_of(group.origin)].append(group)
@@ -124,10 +143,11 @@ def _defects(survey: Survey, census: Census) -> list[Defect]:
                 example_entry=whole.example.entry,
                 example_path=path,
                 example_omitted=omitted,
+                status=releases.status(component, fingerprint) if releases else None,
                 callee=callees.pop() if len(callees) == 1 and component not in callees else None,
             )
         )
-    return sorted(defects, key=lambda defect: (-defect.failures, defect.component, defect.id))
+    return sorted(defects, key=lambda defect: (defect.status == "gone", -defect.failures, defect.component, defect.id))
 
 
 def _places(defects: list[Defect], census: Census) -> dict[str, tuple[str | None, int | None]]:

@@ -63,7 +63,7 @@ class Census:
         group = groups_of(runs["run_id"])
         weighed = [self._weigh(runs, group, role) for role in roles]
         is_example = np.isin(runs["run_id"], [run for its_source, run in self.plan.examples if its_source == source])
-        is_sampled = scrambled(~runs["run_id"]) < self.plan.path_share * 2.0**64
+        is_sampled = scrambled(~runs["run_id"]) < self.plan.path_share * 2.0**64 * (not roles[0].is_earlier)
 
         kept = np.arange(forest.runs)
         if forest.runs >= _MANY_RUNS:
@@ -120,6 +120,7 @@ class Census:
     def _weigh(self, runs: Columns, group: Indices, role: Role) -> tuple[Indices, Floats]:
         weight = runs["weight"] if role.entry_weights is None else runs["weight"] * role.entry_weights[runs["entry"]]
         group = group if role.side is None else group & ~1 | role.side
+        group = group if role.is_earlier is None else group & ~Role.AGE_BIT | Role.AGE_BIT * role.is_earlier
         self.by_group[0] += np.bincount(group, weight, GROUPS)
         self.by_group[1] += np.bincount(group, weight * weight, GROUPS)
         if role.entry_risks is not None:

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from ..chain.fitted import Chain
 from ..chain.grams import FIRST_SYMBOL, Floats
 from .census import Census
-from .composite import FittedComposite
+from .composite import FittedComposite, Outlook
 from .plan import UNATTRIBUTED
 
 _TIME_STEPS = 1000
@@ -23,7 +24,9 @@ _NEARLY_ONE = 1 - 1e-15
 class Facts:
     """Arrays are by component. An unattributed failure is in no place, so it counts as one visit in every run."""
 
-    def __init__(self, census: Census, model: FittedComposite, first_order: FittedComposite, independence: int) -> None:
+    def __init__(
+        self, census: Census, history: Chain, model: FittedComposite, first_order: FittedComposite, independence: int
+    ) -> None:
         self._census, self.first_order, self.independence = census, first_order, independence
         size, chain = len(census.plan.names), first_order.chain
         self._nowhere = census.plan.symbols[UNATTRIBUTED]
@@ -31,15 +34,17 @@ class Facts:
         failures = np.bincount(chain.owner[chain.source], chain.totals * (chain.cause > 0), size)
         seen[self._nowhere] = seen[0]
         self.failure: Floats = failures / np.maximum(seen, 1e-300)
-        self.visits, self.first_order_visits = self._visits(model), self._visits(first_order)
+        self.visits, self.visits_today = self._visits(model, model.unfailing), self._visits(model, model.today)
+        self.first_order_visits = self._visits(first_order, first_order.unfailing)
         self.is_timed = bool(census.tally.own_ns.any())
-        self.time: Floats = census.tally.own_ns / 1e9 / np.maximum(seen, 1e-300) if self.is_timed else np.ones(size)
+        ever_seen = np.maximum(np.bincount(history.owner[history.source], history.totals, size), 1e-300)
+        self.time: Floats = census.tally.own_ns / 1e9 / ever_seen if self.is_timed else np.ones(size)
         self.time[[*range(FIRST_SYMBOL), self._nowhere]] = 0
         self.time = np.maximum(self.time, 1e-6 * self.time.max())  # so that every rate is finite
         self.run_time = float(self.visits @ self.time)
 
-    def _visits(self, model: FittedComposite) -> Floats:
-        visits = np.bincount(model.chain.owner, model.unfailing.visits, len(self.failure))
+    def _visits(self, model: FittedComposite, outlook: Outlook) -> Floats:
+        visits = np.bincount(model.chain.owner, outlook.visits, len(self.failure))
         visits[:FIRST_SYMBOL], visits[self._nowhere] = 0, 1
         return np.asarray(visits, float)
 
@@ -87,6 +92,11 @@ def hierarchical(facts: Facts, failure: Floats) -> float:
 def gokhale(facts: Facts, failure: Floats) -> float:
     rate, exposure = failure / facts.time, facts.visits * facts.time
     return float(np.exp(-rate @ exposure))
+
+
+def additive(facts: Facts, failure: Floats) -> float:
+    """The components' intensities add up, each over the time that it gets in runs as they are, failures and all."""
+    return float(np.exp(-facts.visits_today @ failure))
 
 
 def kubat(facts: Facts, failure: Floats) -> float:
@@ -142,6 +152,7 @@ def littlewood(facts: Facts, failure: Floats) -> float:
 FORMULAS: dict[str, Callable[[Facts, Floats], float]] = {
     "hierarchical": hierarchical,
     "gokhale": gokhale,
+    "additive": additive,
     "kubat": kubat,
     "shooman": shooman,
     "krishnamurthy-mathur": krishnamurthy_mathur,
@@ -150,4 +161,4 @@ FORMULAS: dict[str, Callable[[Facts, Floats], float]] = {
     "littlewood": littlewood,
 }
 NEED_PATHS = ("kubat", "shooman", "krishnamurthy-mathur")
-GIVE_RATES = ("gokhale", "laprie", "littlewood")
+GIVE_RATES = ("gokhale", "additive", "laprie", "littlewood")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..chain.fitted import Chain
 from ..store.survey import Survey
 from . import classic, continuous
 from .census import Census
@@ -17,6 +18,7 @@ def compare(
     census: Census,
     survey: Survey,
     contest: Contest,
+    history: Chain,
     effects: Effects,
     first: Component | None,
     independence: int,
@@ -24,7 +26,7 @@ def compare(
 ) -> tuple[list[SystemModel], list[Timeline]]:
     """Each model's reliability, and what it says of fixing the `first` component."""
     model, first_order = effects.model, FittedComposite(contest.first_order)
-    facts = classic.Facts(census, model, first_order, independence)
+    facts = classic.Facts(census, history, model, first_order, independence)
     clock = "own time" if facts.is_timed else "visits"
     fixed = np.arange(len(facts.failure)) == (census.plan.symbols[first.name] if first else -1)
 
@@ -51,7 +53,7 @@ def compare(
             rows.append(row(name, before, after, rate))
 
     timelines = []
-    for title, its_model in chains.items() if survey.failed_runs else ():
+    for title, its_model in chains.items() if first else ():
         owner, failures = its_model.chain.owner, its_model.unfailing.visits * its_model.failure
         line = continuous.timeline(its_model, facts.time[owner], title, clock) if continuous.fits(its_model) else None
         if line is None:

@@ -201,7 +201,7 @@ class FittedComposite(Composite):
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self._seen = np.maximum(np.bincount(chain.source, chain.totals, chain.states), 1e-300)
-        chance = chain.totals / self._seen[chain.source]
+        chance = chain.totals.clip(0) / self._seen[chain.source]
         moves = chain.source, chain.target, chance, chain.cause > 0
         super().__init__(chain.states, chain.start, *moves, follows=chain.follows, like_a_tree=chain.order is None)
 

@@ -2,20 +2,23 @@
 
 import numpy as np
 
+from ..results import Estimate
 from .composite import FittedComposite, Outlook
 from .faults import Defects, Faults
-from .intervals import Estimate, clustered, margin, proportion
+from .intervals import clustered, margin, proportion
 
 
 class Effects:
-    def __init__(self, model: FittedComposite, defects: Defects, runs: int, failed_runs: int) -> None:
+    def __init__(self, model: FittedComposite, defects: Defects, runs: int, failed_runs: int | None) -> None:
+        """`failed_runs` is None if the chain's counts are not just those of the `runs`."""
         self.model, self.runs = model, runs
         self.faults = Faults(model, model.chain.owner, model.chain.cause, defects)
         self.events = model.chain.totals[model.faults]
-        self.observed = proportion(failed_runs, runs).complement()
-        # Fitted to these runs, any chain gives their reliability back, so it shares their interval.
-        low, high = self.observed.interval
-        self.baseline = Estimate(min(max(1 - model.today.unreliability, low), high), (low, high))
+        if failed_runs is None:
+            self.baseline = self._from_influence(model.today)
+        else:  # fitted to these runs, any chain gives their reliability back, so it shares their interval
+            low, high = proportion(failed_runs, runs).complement().interval
+            self.baseline = Estimate(min(max(1 - model.today.unreliability, low), high), (low, high))
 
     def gain(self, outlook: Outlook, *, in_full: bool = True) -> Estimate:
         model, gain, changed = self.model, outlook.gain, outlook.factors != 1
@@ -30,12 +33,13 @@ class Effects:
         else:
             spread = max(spread, 1 / self.runs)
             low, high = gain - spread, gain + spread
-        today = self.observed.interval
+        today = self.baseline.interval
         return Estimate(gain + 0.0, (min(max(low, -today[1]), gain), max(min(high, 1 - today[0]), gain)))
 
     def reliability(self, outlook: Outlook) -> Estimate:
-        if (outlook.factors == 1).all():
-            return self.baseline
+        return self.baseline if (outlook.factors == 1).all() else self._from_influence(outlook)
+
+    def _from_influence(self, outlook: Outlook) -> Estimate:
         model = self.model
         events = round(self.events[model.is_fatal & (outlook.factors > 0)].sum())
         return clustered(outlook.unreliability, events, self.runs, model.influence(outlook), model.groups).complement()

@@ -44,7 +44,7 @@ class Faults:
 
     def __init__(self, model: Composite, owner: Integers, cause: Integers, defects: Defects) -> None:
         """`owner` is by state, and `cause` by move."""
-        self.defects = defects
+        self.defects, self.cause_of_move = defects, cause
         self.owner = owner[model.source[model.faults]]
         self._kinds = kind_of(self.owner, cause[model.faults])
         self.is_defect = self.among(defects.kinds) | model.is_fatal

@@ -52,4 +52,4 @@ def combinations(plan: Plan, effects: Effects, components: list[Component]) -> l
 
 
 def _fixable(components: list[Component]) -> list[str]:
-    return [one.name for one in components if one.failures and one.name != UNATTRIBUTED]
+    return [one.name for one in components if one.current_failures and one.name != UNATTRIBUTED]

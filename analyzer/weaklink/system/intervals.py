@@ -1,28 +1,15 @@
 """Intervals for rare events, which stay right with few events or none."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
 from ..chain.grams import Floats
+from ..results import Estimate
 
 LEVEL = 0.95
 _MANY_EVENTS = 100
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value with its 95% interval. The value is None where there are no data."""
-
-    estimate: float | None
-    interval: tuple[float, float]
-
-    def complement(self) -> "Estimate":
-        return Estimate(
-            None if self.estimate is None else 1 - self.estimate, (1 - self.interval[1], 1 - self.interval[0])
-        )
 
 
 def proportion(events: float, trials: float) -> Estimate:

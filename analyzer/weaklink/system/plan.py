@@ -23,9 +23,15 @@ _SAMPLE_RUNS, _SAMPLE_RECORDS, _FEWEST_SAMPLED = 50_000, 2_000_000, 100
 
 @dataclass(frozen=True)
 class Role:
-    """How some runs are counted. Two sets of runs share one chain by taking the even and the odd groups."""
+    """How some runs are counted. Two sets of runs share one chain by taking the even and the odd groups.
+
+    The next bit of a group's number may tell earlier releases from current ones.
+    """
+
+    AGE_BIT = 2
 
     side: int | None = None
+    is_earlier: bool | None = None
     entry_weights: Floats | None = None
     entry_risks: Floats | None = None  # how much more often than the average each entry fails
 

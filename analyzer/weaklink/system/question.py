@@ -11,6 +11,7 @@ from weaklink_agent import _settings as settings
 
 from ..chain.grams import Floats
 from ..errors import WeaklinkError
+from ..results import Estimate
 from ..store.survey import EntryCounts
 from . import names
 from .composite import Mask
@@ -33,6 +34,7 @@ class Question:
     usage: str | None = None
     target: float | None = None
     costs: dict[str, float] = field(default_factory=dict)
+    rates: dict[str, Estimate] = field(default_factory=dict)  # each component's failures in a run
 
     @staticmethod
     def of(
@@ -43,6 +45,7 @@ class Question:
         usage: str | None,
         target: object,
         costs: Mapping[str, object],
+        rates: Mapping[str, Estimate] | None = None,
     ) -> "Question":
         try:
             wanted = settings.Given({"--target": target}).get("--target", settings.as_share)
@@ -56,6 +59,7 @@ class Question:
             usage,
             wanted,
             {name: _number("--cost", name, value) for name, value in costs.items()},
+            dict(rates or {}),
         )
         if question.costs and question.target is None:
             raise WeaklinkError("--cost is for finding the cheapest way to a target. Add one, such as --target 0.99.")

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from ..chain.fitted import TO_FAILURE, Chain
 from ..chain.grams import Floats
+from ..results import Estimate
 from .effects import Effects
-from .intervals import Estimate, clustered, proportion
+from .intervals import clustered, proportion
 from .plan import UNATTRIBUTED, Plan
 from .results import Component, Interface, Transition
 from .tally import Tally
@@ -21,9 +22,17 @@ _INTERVAL_BUDGET, _FEWEST_FULL_INTERVALS = 200_000_000, 10
 
 
 def rank(
-    plan: Plan, tally: Tally, effects: Effects, places: dict[str, tuple[str | None, int | None]], warnings: list[str]
+    plan: Plan,
+    tally: Tally,
+    effects: Effects,
+    history: Chain,
+    places: dict[str, tuple[str | None, int | None]],
+    warnings: list[str],
 ) -> list[Component]:
+    """`history` is any chain with the counts of all releases."""
     model, chain, runs = effects.model, effects.model.chain, effects.runs
+    all_runs = history.totals[history.source == history.start].sum()
+    ever_failed = np.bincount(history.owner[history.source], history.totals * (history.cause > 0), len(plan.names))
     size = len(plan.names)
 
     def by_component(of_states: Floats) -> Floats:
@@ -39,7 +48,7 @@ def rank(
     )
     all_visits, all_failures = visits_seen.sum(axis=1), failures_seen.sum(axis=1)
     visits, sensitivity = by_component(model.unfailing.visits), by_component(model.sensitivities())
-    guessed = by_component(model.today.visits * model.failure * model.guessed) * runs
+    blamed, guessed = (by_component(model.today.visits * model.failure * which) for which in (1, model.guessed))
     in_full = np.argsort(-all_failures, kind="stable")[
         : max(_INTERVAL_BUDGET // chain.counts.size, _FEWEST_FULL_INTERVALS)
     ]
@@ -52,7 +61,7 @@ def rank(
         gains = dict(zip(failing, pool.map(gain_of, failing), strict=True))
 
     components, unsure, contained = [], [], tally.contained
-    for symbol in np.flatnonzero((tally.calls > 0) | (all_failures > 0)).tolist():
+    for symbol in np.flatnonzero((tally.calls > 0) | (ever_failed > 0)).tolist():
         name, failures, exposure = plan.names[symbol], round(all_failures[symbol]), float(all_visits[symbol])
         gain = gains.get(symbol, proportion(0, runs))
         unreliability = proportion(0, exposure) if exposure else Estimate(0.0, (0.0, 1.0))
@@ -61,18 +70,19 @@ def rank(
             spread = (failures_seen[symbol] - share * visits_seen[symbol]) / exposure
             unreliability = clustered(share, failures, exposure, spread, model.groups)
             if name == UNATTRIBUTED:  # it is no place in the program: any run can fail that way, once
-                unreliability, visits[symbol] = proportion(failures, runs), 1
-                sensitivity[symbol] = (gain.estimate or 0) / (failures / runs)
-            elif guessed[symbol] > _MOSTLY_GUESSED * failures:
+                unreliability, visits[symbol] = proportion(blamed[symbol] * runs, runs), 1
+                sensitivity[symbol] = (gain.estimate or 0) / max(blamed[symbol], 1e-300)
+            elif guessed[symbol] > _MOSTLY_GUESSED * blamed[symbol]:
                 unsure.append(name)
         components.append(
             Component(
                 name,
                 round(tally.calls[symbol]),
+                round(ever_failed[symbol]),
                 failures,
                 round(contained[symbol]),
                 float(visits[symbol]),
-                float(tally.own_ns[symbol]) / runs / 1e9,
+                float(tally.own_ns[symbol]) / all_runs / 1e9,
                 unreliability.complement(),
                 gain,
                 float(sensitivity[symbol]),
@@ -85,7 +95,8 @@ def rank(
             f"fail{'s' * (len(unsure) == 1)}. The gain assumes that, once fixed, such runs go on as other runs do."
         )
     return sorted(
-        components, key=lambda one: (-round(one.gain.estimate or 0, 12), -one.failures, -one.own_time_per_run, one.name)
+        components,
+        key=lambda one: (-round(one.gain.estimate or 0, 12), -one.current_failures, -one.own_time_per_run, one.name),
     )
 
 
@@ -94,7 +105,7 @@ def interfaces(plan: Plan, tally: Tally, effects: Effects) -> list[Interface]:
     for edge, kinds in effects.faults.defects.by_interface.items():
         failures[edge] = round(effects.events[effects.faults.among(kinds) & effects.model.is_fatal].sum())
     found = []
-    for (caller, callee), count in failures.items():
+    for (caller, callee), count in (+failures).items():
         tried = round(tally.callees[plan.symbols[caller], plan.symbols[callee]]) + count
         fixed = effects.model.under(
             ~effects.faults.among(effects.faults.defects.by_interface[caller, callee]), roughly=True
@@ -106,7 +117,7 @@ def interfaces(plan: Plan, tally: Tally, effects: Effects) -> list[Interface]:
 
 
 def transitions(first_order: Chain, names: list[str]) -> list[Transition]:
-    surviving = first_order.target != TO_FAILURE
+    surviving = (first_order.target != TO_FAILURE) & (first_order.totals > 0)
     source, target = first_order.owner[first_order.source][surviving], first_order.outcome[surviving]
     counts = first_order.totals[surviving]
     probability = counts / np.bincount(source, counts)[source]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from ..chain.contest import Candidate
-from ..results import Result
-from .intervals import Estimate
+from ..failures.results import Complexity
+from ..results import Estimate, Result
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,7 @@ class Component:
     name: str
     calls: int
     failures: int
+    current_failures: int  # those since its rate last changed, from one release to another
     contained: int
     visits_per_run: float
     own_time_per_run: float  # seconds
@@ -38,6 +39,7 @@ class Defect:
     example_entry: str
     example_path: list[str]  # the last visits of its shortest failed run
     example_omitted: int  # visits before those
+    status: str | None  # across releases, if there are several
     callee: str | None  # the component being called, if it is the hand-over that fails
 
 
@@ -135,6 +137,15 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class ReleaseCounts:
+    name: str | None
+    runs: int
+    failed_runs: int
+    reliability: Estimate
+    current: bool  # whether it fails as the latest does
+
+
+@dataclass(frozen=True)
 class ChainChoice:
     kind: str | None
     order: int | None
@@ -178,11 +189,13 @@ class Report(Result):
     transitions: list[Transition]
     entries: list[Entry]
     defects: list[Defect]
+    releases: list[ReleaseCounts]
     interfaces: list[Interface]
     propagation: list[Propagation]
     fix_order: list[Step]
-    models: list[SystemModel] | None  # these two, if asked for
+    models: list[SystemModel] | None  # these three, if asked for
     timelines: list[Timeline] | None
+    complexity: Complexity | None
     scope: Scope
     warnings: list[str]
     _combinations: list[Combination] = field(default_factory=list, repr=False, compare=False)  # for the page
@@ -229,5 +242,6 @@ class WhatIf(Result):
     scaled: list[Scaled]
     mix: list[Share]
     usage: str | None
+    rates: list[str]  # the components whose failure rates were given
     target: Target | None
     warnings: list[str]

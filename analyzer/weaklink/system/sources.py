@@ -2,12 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from .. import progress
 from ..errors import WeaklinkError
@@ -25,6 +25,8 @@ from .plan import Plan, Role
 if TYPE_CHECKING:
     from .cluster import Cluster
 
+Answer = TypeVar("Answer")
+
 
 @dataclass(frozen=True)
 class Part:
@@ -37,7 +39,9 @@ class Part:
     def selection(self, wanted: Filter) -> Iterator[Selection]:
         with ExitStack() as stack:
             source = self.source
-            yield Selection(stack.enter_context(source.reading()) if isinstance(source, Shard) else source, wanted)
+            yield Selection(
+                stack.enter_context(source.reading()) if isinstance(source, Shard) else source, wanted, self.number
+            )
 
 
 class Sources:
@@ -45,13 +49,15 @@ class Sources:
         self._parts = parts
         self._cluster = cluster
 
-    def survey(self, wanted: Filter) -> Survey:
-        task, surveys = partial(_survey, wanted), []
-        work = progress.Work("Surveying shards", len(self._parts))
-        for found in self._cluster.map(task, self._parts) if self._cluster else map(task, self._parts):
-            surveys.append(found)
+    def each(self, query: Callable[[Selection], Answer], wanted: Filter, title: str) -> Iterator[Answer]:
+        """What a query says of each part."""
+        task, work = partial(_ask, query, wanted), progress.Work(title, len(self._parts))
+        for answer in self._cluster.map(task, self._parts) if self._cluster else map(task, self._parts):
+            yield answer
             work.advance()
-        survey = merged(surveys)
+
+    def survey(self, wanted: Filter) -> Survey:
+        survey = merged(list(self.each(Selection.survey, wanted, "Surveying shards")))
         require_known(wanted, survey)
         return survey
 
@@ -94,9 +100,9 @@ def _in_shards(store: Path, wanted: Filter) -> Iterator[list[Shard]]:
         yield written
 
 
-def _survey(wanted: Filter, part: Part) -> Survey:
+def _ask(query: Callable[[Selection], Answer], wanted: Filter, part: Part) -> Answer:
     with part.selection(wanted) as selection:
-        return selection.survey(part.number)
+        return query(selection)
 
 
 def _count(census: Census, wanted: Filter, roles: Sequence[Role], part: Part) -> Iterator[int]:

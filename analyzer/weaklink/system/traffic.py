@@ -13,10 +13,11 @@ from scipy import sparse
 from ..chain.fitted import TO_FAILURE, TO_SUCCESS, Chain
 from ..chain.forest import Integers
 from ..chain.grams import Floats, pooled
+from ..results import Estimate
 from .composite import Composite, FittedComposite, Mask
 from .effects import Effects
 from .faults import Faults, kind_of
-from .intervals import Estimate, clustered, difference, proportion
+from .intervals import clustered, difference, proportion
 
 BASELINE, NEW = slice(0, None, 2), slice(1, None, 2)
 _JACKKNIFE_GROUPS = 16
@@ -93,7 +94,7 @@ class BorrowedUsage:
             rest = [
                 whole - part if (whole > part).any() else whole for whole, part in ((self._old, old), (self._new, new))
             ]
-            its_model, its_faults = self._build(*rest)
+            its_model, its_faults = self._build(*(counts.clip(0) for counts in rest))
             without[group] = its_model.under(scaling(its_faults), roughly=True).unreliability
         influence = (without.mean() - without) * (groups - 1) / groups
         events = round(today.events[today.model.is_fatal & (scaling(today.faults) > 0)].sum())

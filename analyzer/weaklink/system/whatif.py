@@ -9,6 +9,7 @@ import numpy as np
 
 from ..chain.grams import Floats
 from ..errors import WeaklinkError
+from ..results import Estimate
 from ..store import shards
 from ..store.database import is_store
 from ..store.queries import FEW_RUNS, Filter
@@ -18,18 +19,19 @@ from . import question as asked
 from .allocation import Allocator
 from .census import Census
 from .choice import ALL_GROUPS, hold_contest
-from .composite import FittedComposite
 from .effects import Effects
 from .faults import Defects, Faults
-from .intervals import Estimate, proportion
+from .intervals import proportion
 from .options import Options
 from .plan import UNATTRIBUTED, Plan, Role
+from .present import Period, Present
 from .question import Question, Subject
+from .rates import GivenRates, rates_by_symbol
 from .results import Scaled, Share, Target, WhatIf
 from .sources import Sources, opened
-from .traffic import BASELINE, Answer, BorrowedUsage, NewMix, SameTraffic
+from .traffic import BASELINE, NEW, Answer, BorrowedUsage, NewMix, SameTraffic
 
-Traffic = SameTraffic | NewMix | BorrowedUsage
+Traffic = SameTraffic | NewMix | BorrowedUsage | GivenRates
 _NOTABLE = 0.05  # of the change
 
 
@@ -38,9 +40,6 @@ class _Runs:
     sources: Sources
     filter: Filter
     survey: Survey
-
-    def count(self, census: Census, *roles: Role) -> None:
-        self.sources.count(census, self.filter, self.survey.records, roles)
 
 
 def answer(store: Path, options: Options, question: Question) -> WhatIf:
@@ -55,20 +54,24 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
         # A misspelt name is refused before the long part.
         components = set(plan.symbols) - (set() if _has_unattributed(survey) else {UNATTRIBUTED})
         subjects, costs = asked.subjects(question, plan, components, defects), asked.costs(question, components)
-        entries = (usage or baseline).survey.entries
+        rates = rates_by_symbol(question.rates, plan, components, warnings)
+        present = Present.of(baseline.sources, Period(baseline.filter, survey), plan)
+        entries = (usage or present.current).survey.entries
         shares = asked.shares(question, entries, warnings) if question.mix else None
         new = Role(1) if shares is None else _reweighted(plan, entries, shares)
         if usage:
-            baseline.count(census, Role(0))
-            usage.count(census, new)
+            present.count(baseline.sources, census, Role(0))
+            usage.sources.count(census, usage.filter, usage.survey.records, [new])
         else:
-            baseline.count(census, *([Role()] if shares is None else [Role(0), new]))
+            present.count(baseline.sources, census, *([Role()] if shares is None else [Role(0), new]))
 
     contest = hold_contest(census, options, BASELINE if shares is not None and not usage else ALL_GROUPS)
-    chain = todays_chain = contest.chain
+    sides = [BASELINE] if usage else [ALL_GROUPS] if shares is None else [BASELINE, NEW]
+    chain = todays_chain = present.chain(contest.chain, plan, defects, sides)
+    warnings += present.notes
     if usage or shares is not None:
         todays_chain = replace(chain, counts=np.ascontiguousarray(chain.counts[:, BASELINE]))
-    today = Effects(FittedComposite(todays_chain), defects, survey.runs, survey.failed_runs)
+    today = present.effects(todays_chain, defects)
     traffic: Traffic
     if usage:
         traffic = BorrowedUsage(chain, today)
@@ -78,7 +81,10 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
     else:
         traffic = SameTraffic(today)
 
-    warnings += _about_subjects(subjects, today, census)
+    if question.rates:
+        traffic = GivenRates(traffic, today, rates)
+
+    warnings += [] if question.rates else _about_subjects(subjects, today, census)
     target, fixes = None, []
     if question.target is not None:
         target = _reach(question.target, traffic, plan, subjects, costs, warnings)
@@ -87,7 +93,7 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
         ]
     found = traffic.answer(lambda faults: _factors(subjects + fixes, faults))
     if isinstance(traffic, SameTraffic) and not (_factors(subjects + fixes, today.faults) != 1).any():
-        found.change = _change_of_nothing(subjects, survey.runs)
+        found.change = _change_of_nothing(subjects, today.runs)
     warnings += contest.warnings + _about_answer(found, survey, target)
     return WhatIf(
         baseline=today.baseline,
@@ -97,6 +103,7 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
         scaled=[subject.scaled for subject in subjects],
         mix=[] if shares is None else _mix(entries, shares),
         usage=question.usage,
+        rates=[plan.names[symbol] for symbol in rates],
         target=target,
         warnings=warnings,
     )
@@ -139,7 +146,7 @@ def _reweighted(plan: Plan, entries: list[EntryCounts], shares: Floats) -> Role:
     weights, excess = np.zeros((2, len(place)))
     places = [place[entry.name] for entry in entries]
     weights[places], excess[places] = shares * runs.sum() / np.maximum(runs, 1), risks - shares @ risks
-    return Role(1, weights, excess)
+    return Role(1, None, weights, excess)
 
 
 def _hidden_in(entries: list[EntryCounts], shares: Floats, warnings: list[str]) -> float:
@@ -225,7 +232,7 @@ def _about_subjects(subjects: list[Subject], today: Effects, census: Census) -> 
             hint = f" For the effect of its contained exceptions, use --silence {name}." * bool(
                 contained[subject.symbol]
             )
-            warnings.append(f"{name} failed no run, so there is nothing to change.{hint}")
+            warnings.append(f"{name} fails no run, so there is nothing to change.{hint}")
         elif (failures := round(today.events[faults].sum())) < advice.FEW_FAILURES:
             warnings.append(
                 f"{name} failed only {failures} time{'s' * (failures > 1)}: too few to be sure. Record more runs."
@@ -237,7 +244,7 @@ def _about_subjects(subjects: list[Subject], today: Effects, census: Census) -> 
 
 def _about_answer(found: Answer, survey: Survey, target: Target | None) -> list[str]:
     warnings = []
-    if not survey.failed_runs:
+    if not survey.failed_runs and found.scenario.estimate == 1:
         warnings.append("No recorded run failed, so only the lower ends of the intervals say anything.")
     if found.unseen > max(_NOTABLE * abs(found.change.estimate or 0), 1e-12):
         warnings.append(

@@ -1,0 +1,1 @@
+"""Failure and growth models. Arrays in, results out, no I/O."""

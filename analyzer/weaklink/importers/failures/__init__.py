@@ -1,0 +1,1 @@
+"""Failure data from files and bug trackers, for growth models."""
