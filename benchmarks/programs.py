@@ -51,7 +51,7 @@ class Program:
     features: tuple
 
     def write(self, folder: Path, scale=None, mix=None) -> Path:
-        """Write the program with each module's faults scaled, or at 0 left out. Returns its driver."""
+        """Write the program with each module's faults scaled, or at 0 fixed. Returns its driver."""
         package = folder / "gen"
         package.mkdir(parents=True)
         (package / "__init__.py").touch()
@@ -127,8 +127,8 @@ def _source(body, module, factor):
     def inner(body):
         return _source(body, module, factor)
 
-    def fault(test):
-        return [f"if {test}:", "    raise ValueError('seeded')"] * bool(factor)
+    def fault(test):  # a fixed one still draws its number, so that the rest of the request stays as it was
+        return [f"if {test}:", "    raise ValueError('seeded')" if factor else "    pass"]
 
     def statement(kind, *parts):
         match kind, *parts:

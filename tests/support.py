@@ -26,11 +26,15 @@ def missing(reason):
     pytest.skip(reason)
 
 
-def reference_data(name):
+def reference_path(name):
     folder = os.environ.get("WEAKLINK_REFERENCE_DATA")
     if not folder:
         pytest.skip("WEAKLINK_REFERENCE_DATA does not name the folder of published reference data")
-    return json.loads((Path(folder) / name).read_text())
+    return Path(folder) / name
+
+
+def reference_data(name):
+    return json.loads(reference_path(name).read_text())
 
 
 class Project:

@@ -35,6 +35,7 @@ Texts define the ids that records use. Their first field says what they are:
     fault     id, exception type, message, function id, line, id of the function that refused its arguments or 0
     remark    key, value
 
+A reader ignores any further fields, and takes a missing last number for 0.
 The process and function texts are repeated at the start of each segment.
 """
 

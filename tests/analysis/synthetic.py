@@ -40,7 +40,7 @@ def source_of_order(rng, order, runs):
     return [(path.tolist(), False) for path in np.split(component, np.flatnonzero(np.diff(run)) + 1)]
 
 
-def imported(folder, paths, label=None):
+def imported(folder, paths, label=None, release=None):
     """A store with runs such as "AB!", which visits A and fails in B, and how often each was made."""
     rows = [
         f"{path}{number},{letter},{path.endswith('!') and at == len(path) - 2:d},{DURATIONS.get(letter, 1)}"
@@ -49,5 +49,5 @@ def imported(folder, paths, label=None):
         for at, letter in enumerate(path.rstrip("!"))
     ]
     (folder / "log.csv").write_text("\n".join(["run,component,failed,duration", *rows]))
-    weaklink.import_files(folder / "log.csv", store=folder / "store", label=label)
+    weaklink.import_files(folder / "log.csv", store=folder / "store", label=label, release=release)
     return weaklink.open(folder / "store")

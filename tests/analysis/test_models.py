@@ -88,3 +88,24 @@ def test_propagation(shop):
     assert [(one.name, one.count) for one in gateway.contained_by] == [("shop.retry", timeouts - gateway.fatal)]
     assert gateway.distances == [0, 0, 0, gateway.fatal]
     assert (found["shop.carrier"].fatal, found["shop.carrier"].contained_by[0].name) == (0, "shop.shipping")
+
+
+def test_code_that_only_unwinds_and_failures_from_nowhere(folder):
+    folder.package(
+        b="def tidy(): sum(range(1000))",
+        c="def work(n): 1 / n",
+        a="from . import b, c\ndef main(n):\n try: c.work(n)\n except ZeroDivisionError: b.tidy(); raise",
+    )
+    folder.record("""
+        import weaklink_agent
+        from p import a
+        for n in range(400):
+            try:
+                with weaklink_agent.run("job"):
+                    a.main(n % 20)
+                    if n % 5 == 1: weaklink_agent.fail()
+            except ZeroDivisionError: pass
+    """)
+    report = folder.report(models=True)
+    assert all(0.72 < one.reliability < 0.8 for one in report.models) and report.to_json()
+    assert 1e-7 < report.timelines[0].mttf < 1

@@ -74,7 +74,14 @@ def test_stack_states_are_equal_just_where_their_definitions_are(made, kind, rng
     def frame(call):
         place = [(forest.run[one], forest.parent[one], forest.function[one]) for one in range(call + 1)]
         earlier = "".join("!" if forest.raised[one] else "." for one in range(call) if place[one] == place[call])
-        return forest.function[call], min(len(earlier.rpartition(".")[2]), 7), earlier.count(".") * (kind == "counted")
+        before = [forest.raised[one] > 0 for one in range(call) if place[one][:2] == place[call][:2]]
+        caught = min(sum(before), 3) if kind == "counted" else any(before[-1:])
+        return (
+            forest.function[call],
+            caught,
+            min(len(earlier.rpartition(".")[2]), 7),
+            earlier.count(".") * (kind == "counted"),
+        )
 
     def stack(call):
         if call == NONE:

@@ -198,3 +198,21 @@ def test_the_command(shop):
 )
 def test_bad_questions(shop, words, message):
     assert message in shop.weaklink("whatif", *words, status=2).stderr
+
+
+def test_a_fallback_that_calls_what_is_called_next_anyway(folder):
+    folder.package(
+        cache="import random\ndef get():\n if random.random() < 0.4: raise KeyError",
+        db="import random\ndef query():\n if random.random() < 0.1: raise OSError",
+        a="from . import cache, db\ndef main():\n try: cache.get()\n except KeyError: db.query()\n db.query()",
+    )
+    driver = (
+        "import random; random.seed(0)\nfrom p import a\nfor _ in range(20000):\n try: a.main()\n except OSError: pass"
+    )
+    folder.record(driver, "--by", "function")
+    store = weaklink.open(folder.store)
+    for order in ("stack", "counted"):
+        assert store.whatif(silence="cache:get", order=order).change.estimate == pytest.approx(
+            0.4 * 0.1 * 0.9, abs=0.008
+        )
+    assert store.whatif(fix="p.db").scenario.estimate == pytest.approx(1)  # a module stands for its functions

@@ -1,8 +1,6 @@
 import gzip
 import json
-import os
 from decimal import Decimal
-from pathlib import Path
 
 import duckdb
 import pytest
@@ -10,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import weaklink
+from support import reference_path
 from weaklink.importers.cells import Numbers
 
 SPAN_HEADINGS = "trace_id,span_id,parent_id,service,name,start_ns,end_ns,error"
@@ -253,9 +252,7 @@ def test_chunks_do_not_change_the_runs(folder, monkeypatch):
 
 
 def test_real_traces_through_the_command(folder):
-    if not os.environ.get("WEAKLINK_REFERENCE_DATA"):
-        pytest.skip("WEAKLINK_REFERENCE_DATA does not name the folder of published reference data")
-    files = sorted(Path(os.environ["WEAKLINK_REFERENCE_DATA"], "incidents").glob("*.parquet"))
+    files = sorted(reference_path("incidents").glob("*.parquet"))
     spans = duckdb.sql(f"SELECT DISTINCT * FROM read_parquet({list(map(str, files))})")
     traces = len(spans.unique("trace_id").fetchall())
     counts = [json.loads(folder.weaklink("import", *files, "--json").stdout)["runs"] for _ in range(2)]
@@ -265,3 +262,12 @@ def test_real_traces_through_the_command(folder):
     report = folder.report()
     assert (counts, report.runs, len(report.components)) == ([traces, 0], traces, 28)
     assert {(one.caller, one.callee, one.count) for one in report.calls} == set(calls)
+
+
+def test_importing_again_with_the_column_that_was_missed_corrects_the_runs(folder):
+    for label, text, column in (("log", LOG, "failed"), ("spans", SPANS, "error")):
+        assert f"--column {column}=HEADING" in add(folder, text.replace(column, "bad"), label=label).warnings[0]
+        assert folder.report(label=label).failed_runs == 0
+        assert add(folder, text.replace(column, "bad"), label=label, columns={column: "bad"}).runs == 0
+        assert folder.report(label=label).failed_runs == 1
+    assert folder.report().runs == 3

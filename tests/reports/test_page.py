@@ -3,9 +3,11 @@
 import itertools
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+import failure_data
 import weaklink
 from support import missing
 
@@ -166,9 +168,27 @@ def test_the_what_if_panel_gives_the_commands_answers(shop, show):
 
 def test_the_models_are_tabled_and_plotted(shop, show):
     page = show(shop.report(models=True))
-    assert page.locator("#models tbody tr").count() == 12
+    assert page.locator("#models tbody tr").count() == 13
     assert page.locator(".plot .key").first.inner_text().split() == ["order", "1", "counted", "stack"]
+    assert_plots_fit(page)
+
+
+def assert_plots_fit(page):
     for plot in page.locator(".plot svg").all():
         frame = plot.bounding_box()
         for box in (shape.bounding_box() for shape in plot.locator(".series, text").all()):
             assert frame["x"] <= box["x"] < box["x"] + box["width"] <= frame["x"] + frame["width"]
+
+
+def test_the_growth_page(tmp_path, show):
+    data = failure_data.simulate(np.random.default_rng(0), "delayed-s")
+    rows = [f"<img src=x>{at % 2},{time}" for at, time in enumerate(data.times)]
+    (tmp_path / "data.csv").write_text("\n".join(["component,time", *rows]))
+    growth = weaklink.growth(tmp_path / "data.csv")
+    page = show(growth)
+    assert page.inner_text("#verdict").lower().startswith(growth.verdict.decision)
+    assert page.inner_text("#models .chosen").startswith(growth.best) and "<img src=x>0" in page.inner_text(
+        "#components"
+    )
+    assert (page.locator(".plot").count(), page.locator(".band").count()) == (5, 3)
+    assert_plots_fit(page)

@@ -166,6 +166,15 @@ def test_a_migration_runs_once_and_a_failed_one_changes_nothing(spooled, monkeyp
     assert spooled.sql("FROM raw.format") == [(len(steps),)]
 
 
+def test_a_database_of_the_first_format_opens_whole(spooled):
+    before = spooled.report()
+    with duckdb.connect(spooled.store / "weaklink.duckdb") as connection:
+        connection.execute("ALTER TABLE raw.faults DROP callee; UPDATE raw.format SET version = 1")
+        for table in ("sizes", "traces", "spans", "logs"):
+            connection.execute(f"DROP TABLE raw.{table}")
+    assert spooled.report() == before
+
+
 @pytest.mark.parametrize("content", [b"", b"not a database" * 1000])
 def test_a_damaged_database_is_named_and_the_spool_kept(spooled, content):
     (spooled.store / "weaklink.duckdb").write_bytes(content)

@@ -2,8 +2,8 @@
 
 A frame also says which attempt it is, if the calls of that function just before it raised, and a return says
 whether the callee raised. So retries and fallbacks have states of their own. In the counted chain a frame
-says, too, how often its caller has already called that function, and recursion is folded later. That tells
-the rounds of a loop, and the uses of a shared helper, apart.
+says, too, how often its caller has already called that function and caught an exception, and recursion is folded
+later. That tells the rounds of a loop, and the uses of a shared helper, apart.
 """
 
 from typing import Any
@@ -16,8 +16,8 @@ from .fitted import Chain, number_states
 from .forest import NONE, Forest, Indices, Integers, Visits, ranks_within
 from .grams import FAILURE, FIRST_SYMBOL, START, SUCCESS, Floats, GramCounter, Grams, Symbols, distinct, keys_of
 
-ATTEMPTS, ROUNDS, RECURSIONS = 8, 16, 6  # later ones are as the last
-_MARKS = ATTEMPTS * ROUNDS
+ATTEMPTS, ROUNDS, RECOVERIES, RECURSIONS = 8, 16, 4, 6  # later ones are as the last
+_MARKS = ATTEMPTS * ROUNDS * RECOVERIES
 _EMPTY = 0
 _ENOUGH_VISITS = 30  # to have seen what a function usually does at some place
 
@@ -139,6 +139,14 @@ class StackCounter:
         marks[calls] = np.minimum(ranks_within(series, 1 - returned), ATTEMPTS - 1)
         if self.kind == "counted":
             marks[calls] += ATTEMPTS * np.minimum(rounds, ROUNDS - 1)
+        if not forest.raised.any():
+            return marks
+        calls = calls[np.argsort(pair >> 32 << 32 | calls)]  # siblings, in order
+        callers, raised = pair >> 32, (forest.raised[calls] > 0).astype(np.int32)
+        caught = ranks_within(callers, raised)
+        if self.kind == "stack":  # only whether the call before it raised, as the one before a fallback does
+            caught = np.roll(raised, 1) * (caught > 0)
+        marks[calls] += ATTEMPTS * ROUNDS * np.minimum(caught, RECOVERIES - 1)
         return marks
 
     def _enter(self, step: int) -> int:

@@ -64,6 +64,8 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
         raise WeaklinkError(f"{store} holds shards, and a {kind} export is made from a store. Name that with --store.")
     if kind == "shards" and os.path.lexists(output) and not (output.is_dir() and not any(output.iterdir())):
         raise WeaklinkError(f"{output} is there already. Give --output a new or an empty folder.")
+    if output.suffix.lower() == {"csv": ".parquet", "parquet": ".csv"}.get(kind):
+        raise WeaklinkError(f"{output} would hold {kind}. Change its name, or the format.")
     files = {output / f"{name}.{kind}": name for name in ([table] if table else exports.TABLES)}
     if (table or output.suffix) and not output.is_dir():
         files = {output: table or "calls"}

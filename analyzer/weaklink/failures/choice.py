@@ -11,7 +11,8 @@ from .engine import CONVERGED, Fit, fit_all
 from .families import FAMILIES
 from .results import Trend
 
-FEW_FAILURES = 10  # with fewer, only a constant rate is used
+FEWEST_FAILURES = 5  # with fewer, only a constant rate is used
+FEW_FAILURES = 10
 _CLEARLY_BETTER = 6.0  # in AIC
 
 
@@ -21,6 +22,11 @@ class Choice:
     trend: Trend
     fits: list[Fit]  # the constant rate is the first
     best: Fit | None
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the rate is taken as constant for want of data."""
+        return self.data.total < FEW_FAILURES and self.best in (None, self.fits[0])
 
 
 def laplace(data: Failures) -> Trend:
@@ -49,9 +55,13 @@ def choose(sets: Sequence[Failures]) -> list[Choice]:
         best = min(
             (fit for fit in choice.fits if fit.status == CONVERGED), key=lambda fit: round(fit.aic, 6), default=None
         )
-        # Among so many curves, one will beat a constant rate by chance. With no trend, it must do so clearly.
-        needed = 0 if choice.trend.direction in ("improving", "worsening") else _CLEARLY_BETTER
-        if best and (choice.data.total < FEW_FAILURES or constant.aic - best.aic < needed):
+        # Among so many curves, one will beat a constant rate by chance. With no trend or few data, it must do so clearly.
+        needed = (
+            0
+            if choice.trend.direction in ("improving", "worsening") and choice.data.total >= FEW_FAILURES
+            else _CLEARLY_BETTER
+        )
+        if best and (choice.data.total < FEWEST_FAILURES or constant.aic - best.aic < needed):
             best = constant
         choice.best = best
     return choices

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..results import Estimate
-from .choice import FEW_FAILURES, Choice
+from .choice import Choice
 from .data import Failures, Floats
 from .region import Envelope
 from .results import Goal, OpenEstimate, Release, Sufficiency, Verdict
@@ -100,11 +100,9 @@ def verdict(
     data = choice.data
     if aim and aim.more_testing.interval[1] == 0:
         return Verdict("enough", None, "The target is met, even at the far end of the interval.")
-    if envelope is None or data.total < FEW_FAILURES:
-        seen = f"There {'is' if data.total == 1 else 'are'} only {data.total:g}" if data.total else "There are none"
-        return Verdict(
-            "cannot tell", None, f"It takes {FEW_FAILURES} faults to see whether they are running out. {seen}."
-        )
+    if envelope is None or choice.is_sparse:
+        seen = "With no fault, there is" if not data.total else "There are too few faults, so there is"
+        return Verdict("cannot tell", None, f"{seen} no seeing whether they are running out.")
     now, earlier = envelope.mean("intensity", np.array([1, 0.9]) * data.end)
     if now >= earlier * (1 - 1e-9) > 0 or (choice.trend.direction == "worsening" and now > data.total / data.end):
         rising = now > earlier * (1 + 1e-9) or choice.trend.direction == "worsening"

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..results import Estimate
 from . import planning, quality
-from .choice import FEW_FAILURES, Choice, choose, laplace
+from .choice import FEW_FAILURES, FEWEST_FAILURES, Choice, choose, laplace
 from .data import Failures
 from .engine import MOST_UNSEEN
 from .families import COMPLEXITY_INDEX, CONSTANT
@@ -55,12 +55,11 @@ def study(data: Failures, wishes: Wishes, source: str, clock: str) -> Growth:
 
 def study_components(sets: Mapping[str, Failures]) -> list[ComponentGrowth]:
     """Those with few failures share one constant rate. The components with the highest intensity come first."""
-    sparse = {name: data for name, data in sets.items() if data.total < FEW_FAILURES}
-    own = {name: data for name, data in sets.items() if name not in sparse}
-    found = []
-    for name, choice in zip(own, choose(list(own.values())), strict=True):
-        if best := choice.best:
-            now, coming = _now_and_next(choice.data, Envelope(best))
+    candidates = {name: data for name, data in sets.items() if data.total >= FEWEST_FAILURES}
+    found, sparse = [], dict(sets)
+    for name, choice in zip(candidates, choose(list(candidates.values())), strict=True):
+        if (best := choice.best) and not choice.is_sparse:
+            now, coming = _now_and_next(sparse.pop(name), Envelope(best))
             facts = _whole(choice.data.total), choice.data.end, choice.trend
             found.append(ComponentGrowth(name, *facts, best.family.name, False, best.parameters, now, coming))
     rate = sum(data.total for data in sparse.values()) / (sum(data.end for data in sparse.values()) or 1)
@@ -132,9 +131,11 @@ def _doubts(choice: Choice) -> list[str]:
     total, warnings = choice.data.total, []
     if not total:
         warnings.append("There is no failure, so no model can be fitted. The intensity's interval is a bound.")
+    elif choice.is_sparse:
+        warnings.append("There are too few failures to choose a growth model, so the rate is taken as constant.")
     elif total < FEW_FAILURES:
         warnings.append(
-            f"There are fewer than {FEW_FAILURES} failures: too few to choose a growth model. The rate is taken as constant."
+            "There are few failures. They do come in a clear pattern, but which model fits it is a toss-up."
         )
     elif choice.trend.direction == "worsening":
         warnings.append(

@@ -48,7 +48,7 @@ def import_files(
             _add_spans(connection, span_files, label, release, result)
         for name, table in tables.items():
             if table.kind == VISITS:
-                _add_log(connection, name, table.path, label, release, result)
+                _add_log(connection, name, table, label, release, result)
         connection.commit()
     result.warnings = list(dict.fromkeys(result.warnings))
     return result
@@ -82,7 +82,9 @@ def _add_spans(
     orphans = spans.add_runs(arrivals, writer, refuse)
     writer.finish()
     if arrivals.updated_runs:
-        result.warnings.append(f"Runs that were imported before have gained spans: {arrivals.updated_runs:,}.")
+        result.warnings.append(
+            f"Runs that were imported before have gained or changed spans: {arrivals.updated_runs:,}."
+        )
     if orphans:
         result.warnings.append(
             f"Spans whose parent is missing: {orphans:,}. Each is taken as a child of its trace's root, or as the root."
@@ -94,13 +96,16 @@ def _add_spans(
 
 
 def _add_log(
-    connection: Connection, name: str, path: Path, label: str | None, release: str | None, result: Imported
+    connection: Connection, name: str, table: Table, label: str | None, release: str | None, result: Imported
 ) -> None:
+    path = table.path
     size, digest, earlier = visits.recognise(path, visit_logs.earlier_logs(connection, label, release))
     known = sum(log.runs for log in earlier)
-    if earlier and earlier[-1].size == size:
+    if earlier and (earlier[-1].size, earlier[-1].reading) == (size, table.reading):
         result.known_runs += earlier[-1].runs
         return
+    if earlier and earlier[-1].reading != table.reading:
+        result.warnings.append(f"{path} was imported before with other columns. This import replaces that one.")
     for log in earlier:
         visit_logs.forget(connection, log)
     writer = Writer(connection, VISITS, path.name, label, release)
@@ -110,6 +115,6 @@ def _add_log(
             "Each has failed there, and the rest is not modelled."
         )
     writer.finish()
-    visit_logs.remember(connection, writer, size, digest)
+    visit_logs.remember(connection, writer, size, digest, table.reading)
     result.runs += writer.runs - known
     result.known_runs += known

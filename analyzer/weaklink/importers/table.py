@@ -33,6 +33,14 @@ class Table:
         self.kind, self.columns = headings.columns(path, self.file.headings)
         self._present = [(column, column.position) for column in self.columns if column.position is not None]
 
+    @property
+    def reading(self) -> str:
+        """How the file is understood."""
+        encoding = "" if isinstance(self.file, ParquetTable) else self.file.encoding
+        return " ".join(
+            [encoding, *(f"{column.name}={position}{column.unit or ''}" for column, position in self._present)]
+        )
+
     def has(self, name: str) -> bool:
         return any(column.name == name for column, _ in self._present)
 

@@ -124,7 +124,7 @@ class Ingest:
         local = self._local_functions[1]
         for _, (kind, *fields) in texts:
             if kind == "function" and int(fields[0]) not in local:
-                number, module, qualname, file, line, package, _ = fields
+                number, module, qualname, file, line, package = fields[:6]
                 key = (
                     module,
                     qualname,
@@ -139,12 +139,12 @@ class Ingest:
                 local[int(number)] = self._function_ids[key]
         for kind, *fields in (text for position, text in texts if position >= already):
             if kind == "fault":
-                number, exception, message, function, line, callee = fields
+                number, exception, message, function, line, callee = [*fields, "0"][:6]
                 place = local.get(int(function)), line, local.get(int(callee))
                 self._rows["faults"].append((process.process_id, number, exception, message or None, *place))
             elif kind == "function" and (process.process_id, local[int(fields[0])]) not in self._sized:
                 self._sized.add((process.process_id, local[int(fields[0])]))
-                self._rows["sizes"].append((process.process_id, local[int(fields[0])], fields[-1]))
+                self._rows["sizes"].append((process.process_id, local[int(fields[0])], [*fields, "0"][6]))
             elif kind in ("name", "remark"):
                 self._rows[f"{kind}s"].append((process.process_id, *fields))
         ids = np.zeros(max(local, default=0) + 2, np.int32)

@@ -29,13 +29,9 @@ CREATE TABLE raw.segments (process_id INTEGER, first BIGINT, loaded BIGINT);
 CREATE TABLE raw.functions (
     function_id INTEGER, module VARCHAR, qualname VARCHAR, file VARCHAR, line INTEGER, package VARCHAR,
     component VARCHAR);
--- The lines of code of each function that a process ran. Rows may repeat.
-CREATE TABLE raw.sizes (process_id INTEGER, function_id INTEGER, lines INTEGER);
 CREATE TABLE raw.names (process_id INTEGER, number BIGINT, name VARCHAR);
--- `callee` is the function that was being called, where the hand-over itself failed.
 CREATE TABLE raw.faults (
-    process_id INTEGER, number BIGINT, exception VARCHAR, message VARCHAR, function_id INTEGER, line INTEGER,
-    callee INTEGER);
+    process_id INTEGER, number BIGINT, exception VARCHAR, message VARCHAR, function_id INTEGER, line INTEGER);
 CREATE TABLE raw.remarks (process_id INTEGER, key VARCHAR, value VARCHAR);
 -- Whole runs. `kept` is 0 where sampling dropped the calls, 1 where they were sure to be kept, else 2.
 CREATE TABLE raw.runs (
@@ -49,15 +45,22 @@ CREATE TABLE raw.calls (
 CREATE TABLE raw.raises (run_id BIGINT, seq UINTEGER, origin UINTEGER, fault BIGINT, harmless BOOLEAN);
 CREATE TABLE raw.escapes (
     run_id BIGINT, origin UINTEGER, cut UINTEGER, fault BIGINT, outer_fault BIGINT, fatal BOOLEAN);
+INSERT INTO raw.format VALUES (1);
+"""
+
+_IMPORTS_AND_SIZES = """
+-- The function that was being called, where the hand-over itself failed.
+ALTER TABLE raw.faults ADD COLUMN callee INTEGER;
+-- The lines of code of each function that a process ran. Rows may repeat.
+CREATE TABLE raw.sizes (process_id INTEGER, function_id INTEGER, lines INTEGER);
 -- The name that each imported run had in its file.
 CREATE TABLE raw.traces (run_id BIGINT, trace_id VARCHAR);
 -- Imported spans as they came, so that a run can be built again when more of its trace arrives.
 CREATE TABLE raw.spans (
     run_id BIGINT, span_id VARCHAR, parent_id VARCHAR, service VARCHAR, name VARCHAR, start_ns BIGINT, end_ns BIGINT,
     error VARCHAR, peer VARCHAR);
--- Each imported visit log: its size, and the SHA-256 of that many bytes.
-CREATE TABLE raw.logs (process_id INTEGER, bytes BIGINT, digest VARCHAR);
-INSERT INTO raw.format VALUES (1);
+-- Each imported visit log: its size, the SHA-256 of that many bytes, and which columns were read.
+CREATE TABLE raw.logs (process_id INTEGER, bytes BIGINT, digest VARCHAR, reading VARCHAR);
 """
 
 VIEWS = f"""
@@ -122,6 +125,7 @@ LEFT JOIN raw.functions b ON b.function_id = x.callee;
 # tables, add a step and leave the earlier ones as they are. The views are made anew after the last step.
 MIGRATIONS: list[Callable[[Connection], object]] = [
     lambda connection: connection.execute(_TABLES),
+    lambda connection: connection.execute(_IMPORTS_AND_SIZES),
 ]
 
 

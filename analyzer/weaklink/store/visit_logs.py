@@ -12,12 +12,13 @@ class EarlierLog(NamedTuple):
     process_id: int
     size: int
     digest: str
+    reading: str
     runs: int
 
 
 def earlier_logs(connection: Connection, label: str | None, release: str | None) -> list[EarlierLog]:
     query = f"""
-        SELECT process_id, bytes, digest, runs FROM raw.logs JOIN raw.processes USING (process_id)
+        SELECT process_id, bytes, digest, reading, runs FROM raw.logs JOIN raw.processes USING (process_id)
         JOIN (SELECT run_id >> {RUN_NUMBER_BITS} AS process_id, count(*) AS runs FROM raw.traces GROUP BY 1)
             USING (process_id)
         WHERE label IS NOT DISTINCT FROM ? AND release IS NOT DISTINCT FROM ? ORDER BY bytes"""
@@ -29,8 +30,8 @@ def forget(connection: Connection, log: EarlierLog) -> None:
     connection.execute(f"DELETE FROM raw.logs WHERE process_id = {log.process_id:d}")
 
 
-def remember(connection: Connection, writer: Writer, size: int, digest: str) -> None:
-    connection.execute("INSERT INTO raw.logs VALUES (?, ?, ?)", [writer.process_id, size, digest])
+def remember(connection: Connection, writer: Writer, size: int, digest: str, reading: str) -> None:
+    connection.execute("INSERT INTO raw.logs VALUES (?, ?, ?, ?)", [writer.process_id, size, digest, reading])
 
 
 def chunks(connection: Connection, writer: Writer, table: str) -> Iterator[Columns]:

@@ -30,6 +30,10 @@ def about_recording(survey: Survey) -> list[str]:
         warnings.append(hint)
     if not any(entry.failed_runs for entry in entries) and (crashes := survey.said("crash")):
         warnings.append(f"The program ended with an uncaught {crashes[0]}, which failed no run. See its traceback.")
+    if len(levels := {process.level for process in processes if process.has_runs}) > 1:
+        warnings.append(
+            f"These runs were recorded or imported by {' and by '.join(sorted(levels))}, so all are taken at the coarser level."
+        )
     if incomplete:
         warnings.append(
             f"{incomplete:,} run{'s are' if incomplete > 1 else ' is'} incomplete (still going, killed, or cut off), "

@@ -29,23 +29,27 @@ class Facts:
     ) -> None:
         self._census, self.first_order, self.independence = census, first_order, independence
         size, chain = len(census.plan.names), first_order.chain
-        self._nowhere = census.plan.symbols[UNATTRIBUTED]
+        self.nowhere = census.plan.symbols[UNATTRIBUTED]
         seen = np.bincount(chain.owner[chain.source], chain.totals, size)
         failures = np.bincount(chain.owner[chain.source], chain.totals * (chain.cause > 0), size)
-        seen[self._nowhere] = seen[0]
+        seen[self.nowhere] = seen[0]
         self.failure: Floats = failures / np.maximum(seen, 1e-300)
         self.visits, self.visits_today = self._visits(model, model.unfailing), self._visits(model, model.today)
         self.first_order_visits = self._visits(first_order, first_order.unfailing)
-        self.is_timed = bool(census.tally.own_ns.any())
-        ever_seen = np.maximum(np.bincount(history.owner[history.source], history.totals, size), 1e-300)
-        self.time: Floats = census.tally.own_ns / 1e9 / ever_seen if self.is_timed else np.ones(size)
-        self.time[[*range(FIRST_SYMBOL), self._nowhere]] = 0
+        ever_seen = np.bincount(history.owner[history.source], history.totals, size)
+        # Code that runs only while an exception unwinds has time, but no visits.
+        self.time: Floats = np.divide(census.tally.own_ns / 1e9, ever_seen, np.zeros(size), where=ever_seen > 0)
+        self.time[self.nowhere] = 0
+        self.is_timed = bool(self.time.any())
+        if not self.is_timed:
+            self.time[FIRST_SYMBOL:] = 1
         self.time = np.maximum(self.time, 1e-6 * self.time.max())  # so that every rate is finite
+        self.time[self.nowhere] *= 1e-6 if not self.is_timed and self.visits.sum() > 1 else 1
         self.run_time = float(self.visits @ self.time)
 
     def _visits(self, model: FittedComposite, outlook: Outlook) -> Floats:
         visits = np.bincount(model.chain.owner, outlook.visits, len(self.failure))
-        visits[:FIRST_SYMBOL], visits[self._nowhere] = 0, 1
+        visits[:FIRST_SYMBOL], visits[self.nowhere] = 0, 1
         return np.asarray(visits, float)
 
     @cached_property
@@ -58,10 +62,10 @@ class Facts:
         key, entry, failed, weight, component, visits = self._census.paths.T
         _, first, run = np.unique(key, return_index=True, return_inverse=True)
         entry, failed, weight = entry[first].astype(int), failed[first] > 0, weight[first]
-        elsewhere = component != self._nowhere
+        elsewhere = component != self.nowhere
         cells = (
             np.append(run[elsewhere], np.arange(len(first))),
-            np.append(component[elsewhere], [self._nowhere] * len(first)),
+            np.append(component[elsewhere], [self.nowhere] * len(first)),
         )
         counts = np.append(visits[elsewhere], np.ones(len(first)))
         paths = sparse.csr_array((counts, (cells[0], cells[1].astype(int))), (len(first), len(self.failure)))
@@ -120,7 +124,8 @@ def krishnamurthy_mathur(facts: Facts, failure: Floats) -> float:
 def yacoub(facts: Facts, failure: Floats) -> float:
     """Follow the first-order graph until the end, or until the mean run's time is up. Time goes in small steps."""
     model, owner = facts.first_order, facts.first_order.chain.owner
-    outlook = model.under(failure[owner[model.source[model.faults]]] > 0)
+    raising = owner[model.source[model.faults]]
+    outlook = model.under((failure[raising] > 0) & (raising != facts.nowhere))
     steps, fraction = np.divmod(facts.time[owner] / facts.run_time * _TIME_STEPS, 1)
     steps, onward = np.minimum(steps, _TIME_STEPS).astype(int), sparse.csr_array(outlook.moves.T)
     same_step = onward @ sparse.diags_array((steps == 0) * (1 - fraction))
@@ -132,7 +137,7 @@ def yacoub(facts: Facts, failure: Floats) -> float:
         failed += arriving @ outlook.failure
         leaving[now + steps, states] += arriving * (1 - fraction)
         leaving[now + steps + 1, states] += arriving * fraction
-    return 1 - float(failed)
+    return (1 - float(failed)) * (1 - float(failure[facts.nowhere]))
 
 
 def _by_shares_of_time(visits: Floats, facts: Facts, failure: Floats) -> float:

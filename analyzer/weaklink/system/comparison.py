@@ -46,10 +46,11 @@ def compare(
             rows.append(SystemModel(name, None, None, None, None, None))
             continue
         before, after = (min(formula(facts, failure), 1.0) for failure in (facts.failure, facts.failure * ~fixed))
+        before, after = (before, after) if first else (1.0, 1.0)  # and not just nearly so
         if name == "kubat" and (arrivals := _arrival_rate(survey)):
             rows.append(row(name, before, after, arrivals * (1 - before), "wall time"))
         else:
-            rate = max(-math.log(before), 0.0) / facts.run_time if name in classic.GIVE_RATES and before else None
+            rate = abs(math.log(before)) / facts.run_time if name in classic.GIVE_RATES and before else None
             rows.append(row(name, before, after, rate))
 
     timelines = []

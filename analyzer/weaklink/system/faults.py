@@ -25,6 +25,7 @@ class Defects:
 
     def __init__(self, plan: Plan, survey: Survey) -> None:
         self.kinds: set[int] = set()
+        self.by_component: dict[str, set[int]] = defaultdict(set)
         self.by_id: dict[str, set[int]] = defaultdict(set)
         self.by_interface: dict[tuple[str, str], set[int]] = defaultdict(set)
         alike = defaultdict(set)  # a defect is the same on any line
@@ -34,6 +35,7 @@ class Defects:
             component, callee = plan.component_of(group.origin), plan.component_of(group.cause.callee)
             kinds = {plan.symbols[component] << 32 | number for number in alike[group.cause.defect, callee]}
             self.kinds |= kinds
+            self.by_component[component] |= kinds
             self.by_id[group.cause.defect] |= kinds
             if group.cause.callee and callee != component:
                 self.by_interface[component, callee] |= kinds

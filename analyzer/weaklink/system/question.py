@@ -96,6 +96,12 @@ def subjects(question: Question, plan: Plan, components: set[str], defects: Defe
                 remedy = names.did_you_mean(name, defects.by_id) or " `weaklink report --all` lists their ids."
                 raise WeaklinkError(f"{flag}: {name} is not the id of one defect.{remedy}")
         name = names.resolve(name, components, "component", flag)
+        # A module or a package that has no defects of its own stands for its parts.
+        parts = [one for one in defects.by_component if one.startswith((f"{name}:", f"{name}."))]
+        if parts and name not in defects.by_component:
+            return Subject(
+                Scaled(name, "component", factor), 0, frozenset().union(*(defects.by_component[one] for one in parts))
+            )
         return Subject(Scaled(name, "component", factor), plan.symbols[name], frozenset())
 
     found = [subject(name, 0.0, "--fix") for name in _listed(question.fix, components)]

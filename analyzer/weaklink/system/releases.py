@@ -71,7 +71,8 @@ class Releases:
         """The components that fail at another rate than they once did, each with the release since which they have."""
         since = {
             name: max(
-                steps.steady_since(counts, self.calls(name)) for counts in (self.failures_of(name), *defects.values())
+                steps.steady_since(counts, self._chances(name))
+                for counts in (self.failures_of(name), *defects.values())
             )
             for name, defects in self.failures.items()
         }

@@ -228,6 +228,8 @@ def _about_subjects(subjects: list[Subject], today: Effects, census: Census) -> 
             if not (faults & ~today.model.is_fatal).any():
                 why = "They are raised every time." if today.model.like_a_tree else "For those, use --order stack."
                 warnings.append(f"This answer leaves the contained exceptions of {name} as they are. {why}")
+        elif subject.scaled.factor and faults.any() and not _factors(subjects, today.faults)[faults].any():
+            warnings.append(f"Scaling {name} does nothing, since it is also fixed.")
         elif not faults.any():
             hint = f" For the effect of its contained exceptions, use --silence {name}." * bool(
                 contained[subject.symbol]
@@ -248,7 +250,7 @@ def _about_answer(found: Answer, survey: Survey, target: Target | None) -> list[
         warnings.append("No recorded run failed, so only the lower ends of the intervals say anything.")
     if found.unseen > max(_NOTABLE * abs(found.change.estimate or 0), 1e-12):
         warnings.append(
-            f"In this scenario {found.unseen * 100:.2g}% of all runs go where no recorded run went. "
+            f"In this scenario {float(f'{found.unseen * 100:.2g}'):g}% of all runs go where no recorded run went. "
             "The answer assumes that they fare there as similar runs do."
         )
     if target and target.reachable and found.scenario.interval[0] < target.reliability:

@@ -4,13 +4,13 @@ import base64
 import json
 import os
 import random
-import time
 import urllib.error
 import urllib.parse
 import urllib.request
 from collections.abc import Iterator
 from email.message import Message
 from http.client import HTTPException
+from time import sleep
 from typing import Any
 
 from ...errors import WeaklinkError
@@ -127,7 +127,7 @@ class _Site:
                 raise WeaklinkError(
                     f"{self.base} limits the rate of requests, and asks for a wait of {wait} s. Try again then."
                 )
-            time.sleep(wait * random.uniform(1, 1.3))
+            sleep(wait * random.uniform(1, 1.3))
         try:
             page = json.loads(body)
         except (ValueError, RecursionError):

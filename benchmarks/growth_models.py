@@ -1,4 +1,4 @@
-"""Growth models beside pysrat's, on simulated data: python benchmarks/growth.py [fits] [speed] [intervals]"""
+"""Growth models beside pysrat's, on simulated data: python benchmarks/growth_models.py [fits] [speed] [intervals]"""
 
 import argparse
 import subprocess
@@ -10,8 +10,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from failure_data import LAWS, expected, simulate
 
+from failure_data import LAWS, expected, simulate
 from weaklink.failures.engine import CONVERGED, fit_all
 from weaklink.failures.families import FAMILIES
 from weaklink.failures.planning import Wishes
@@ -45,7 +45,7 @@ def peer_likelihood(name, data):
         return getattr(models, PEERS[name])().fit(table).llf_
 
 
-def fits(trials=5):
+def fits(trials=2):
     """Every family is fitted to data of every family, as times and as counts."""
     rng = np.random.default_rng(0)
     sets = [simulate(rng, law, intervals=intervals) for law in LAWS for intervals in (None, 40) for _ in range(trials)]
@@ -82,13 +82,11 @@ def speed(components=200):
             command = [sys.executable, "-m", "weaklink", "growth", Path(folder, "data.csv"), "--json"]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         between = time.perf_counter()
-        for data in sets:
+        for data in sets[: len(LAWS)]:
             for name in PEERS:
                 peer_likelihood(name, data)
-        ours, theirs = between - began, time.perf_counter() - between
-        print(
-            f"{components} components, {title}: the command {ours:.1f} s; pysrat's {len(PEERS)} fits alone {theirs:.1f} s"
-        )
+        ours, theirs = between - began, (time.perf_counter() - between) / len(LAWS)
+        print(f"{components} components, {title}: {ours:.1f} s; pysrat's {len(PEERS)} fits: {theirs:.1f} s a component")
 
 
 def intervals(trials=15):
