@@ -155,6 +155,11 @@ def test_a_trackers_bugs_however_they_were_exported(tmp_path, content, name):
     )
 
 
+def test_thousands_in_counts_and_the_case_of_components(tmp_path):
+    data = load(tmp_path, 'day,count,component\n1,"1,200",DB\n2,3,db\n')
+    assert (data.whole.counts.tolist(), list(data.components)) == ([1200, 3], ["DB"])
+
+
 def test_intervals_and_effort(tmp_path):
     issues = as_csv(jira_rows(str))
     assert plain(load(tmp_path, issues, interval="month", since="2026-02-20", until="2026-04-05").whole) == (

@@ -91,12 +91,12 @@ def test_an_unchanged_component_keeps_its_history_and_a_removed_one_is_forgotten
     store = releases(tmp_path, {"A!": 1000, "AB!": 18, "ABC!": 900, "ABC": 8082}, {"AB": 300})
     report = store.report()
     assert report.reliability.estimate == pytest.approx(1 - 18 / 9300, abs=1e-4)
-    assert [(one.name, one.failures, one.current_failures) for one in report.components] == [
-        ("B", 18, 18),
+    assert sorted((one.name, one.failures, one.current_failures) for one in report.components) == [
         ("A", 1000, 0),
+        ("B", 18, 18),
         ("C", 900, 0),
     ]
-    assert report.components[2].gain.estimate == 0
+    assert [bool(one.gain.estimate) for one in report.components] == [True, False, False]
 
 
 def test_releases_that_fail_alike_are_pooled(tmp_path):

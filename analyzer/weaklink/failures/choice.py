@@ -55,7 +55,7 @@ def choose(sets: Sequence[Failures]) -> list[Choice]:
         best = min(
             (fit for fit in choice.fits if fit.status == CONVERGED), key=lambda fit: round(fit.aic, 6), default=None
         )
-        # Among so many curves, one will beat a constant rate by chance. With no trend or few data, it must do so clearly.
+        # One of so many curves will beat a constant rate by chance. With no trend or few data, it must clearly.
         needed = (
             0
             if choice.trend.direction in ("improving", "worsening") and choice.data.total >= FEW_FAILURES

@@ -60,7 +60,7 @@ def goal_without_failures(data: Failures, wishes: Wishes) -> Goal | None:
 
 
 def release(envelope: Envelope, wishes: Wishes, warnings: list[str]) -> Release | None:
-    """The time from now on with the least cost of testing, of fixing before and under warranty, and of a failed mission."""
+    """The time with the least cost of testing, of fixes before and under warranty, and of a failed mission."""
     if not wishes.costs:
         return None
     data, cost = envelope.best.data, COSTS | wishes.costs
@@ -121,7 +121,8 @@ def verdict(
         )
 
     tolerated = max(_FEW_LEFT, _FEW_LEFT_SHARE * data.total) if wishes.tolerate is None else wishes.tolerate
-    outlook = f"As much testing again would find about {_faults(coming.estimate or 0)} more, and at most {_faults(coming.interval[1])}"
+    likely, most = _faults(coming.estimate or 0), _faults(coming.interval[1])
+    outlook = f"As much testing again would find about {likely} more, and at most {most}"
     if coming.interval[1] > tolerated:
         times = _later(data.end)
         wait = _wait(times, envelope.mean("further", times + data.end) - envelope.mean("further", times), tolerated / 2)

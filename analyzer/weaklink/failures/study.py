@@ -145,7 +145,8 @@ def _doubts(choice: Choice) -> list[str]:
         distance = quality.describe(choice.best, None).kolmogorov_smirnov or 0
         if distance > 1.36 / math.sqrt(total):  # the 5% point for known parameters, which fitted ones pass more easily
             warnings.append(
-                "Even the best model fits poorly: failures come in bursts, or the testing changed. The intervals are too narrow."
+                "Even the best model fits poorly: failures come in bursts, or the testing changed. "
+                "The intervals are too narrow."
             )
     return warnings
 

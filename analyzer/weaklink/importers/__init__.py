@@ -1,1 +1,1 @@
-"""Other tools' files, into the store."""
+"""Other tools' files, into the store or as failure data."""

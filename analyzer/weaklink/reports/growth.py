@@ -86,7 +86,8 @@ def headline(growth: Growth) -> str:
 
 
 def evidence(growth: Growth) -> str:
-    found = f"{figure(growth.failures) if growth.failures else 'No'} {'defect' if growth.releases else 'failure'}{'s' * (growth.failures != 1)}"
+    noun = ("defect" if growth.releases else "failure") + "s" * (growth.failures != 1)
+    found = f"{figure(growth.failures) if growth.failures else 'No'} {noun}"
     trend = growth.trend
     tail = f" {_TRENDS[trend.direction]} (Laplace factor {trend.laplace:.1f})." if trend.direction in _TRENDS else ""
     return f"{found} in {length(growth.exposure, growth)}.{tail}"
@@ -136,11 +137,13 @@ def findings(growth: Growth) -> list[str]:
         )
     if (additive := growth.additive) and additive.reliability:
         lines.append(
-            f"Reliability now, by adding up the components: {words.percent(additive.reliability.estimate)} (likely {words.span(additive.reliability)})."
+            f"Reliability now, by adding up the components: {words.percent(additive.reliability.estimate)} "
+            f"(likely {words.span(additive.reliability)})."
         )
     elif additive:
         lines.append(
-            f"By adding up the components: {figure(additive.intensity.estimate or 0)} {unit(growth)} (likely {ranged(additive.intensity)})."
+            f"By adding up the components: {figure(additive.intensity.estimate or 0)} {unit(growth)} "
+            f"(likely {ranged(additive.intensity)})."
         )
     if growth.complexity:
         settled = growth.sufficiency.settled if growth.sufficiency else None

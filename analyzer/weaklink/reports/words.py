@@ -80,8 +80,9 @@ def headline(report: "Report") -> str:
 
 def evidence(report: "Report") -> str:
     if earlier := [one for one in report.releases if not one.current]:
+        since = report.releases[len(earlier)].name or "the last change"
         past = f"Over all {len(report.releases)} releases it was {percent(report.observed.estimate)}"
-        return f"That is since {report.releases[len(earlier)].name or 'the last change'}, and likely {span(report.reliability)}. {past}."
+        return f"That is since {since}, and likely {span(report.reliability)}. {past}."
     if not report.failed_runs:
         return f"No failure in {count(report.runs, 'run')}; the bound holds with 95% confidence."
     tally = f"{report.failed_runs:,} of {count(report.runs, 'run')} failed"

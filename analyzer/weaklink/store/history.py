@@ -56,7 +56,9 @@ def failings(selection: Selection) -> Failings:
     for release, defect, origin, count, first in selection.paged_rows(failures, "Reading releases"):
         key = defect, named(origin)
         found.add(Failings(failures=Counter({(release, key): count}), first_seen={key: first}))
-    sizes = "SELECT coalesce(release, ''), function_id, max(lines) FROM raw.sizes JOIN raw.processes USING (process_id) GROUP BY ALL"
+    sizes = """
+        SELECT coalesce(release, ''), function_id, max(lines)
+        FROM raw.sizes JOIN raw.processes USING (process_id) GROUP BY ALL"""
     found.lines = {
         (release, selection.functions[function]): lines for release, function, lines in selection.rows(sizes)
     }

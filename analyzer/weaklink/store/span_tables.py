@@ -35,7 +35,8 @@ class Arrivals:
         # Stored spans have the place -1. Rows that repeat become one, and a span may come again with more said of it.
         connection.execute(f"""
             CREATE TEMP TABLE corrected AS SELECT DISTINCT trace_id, span_id
-            FROM raw.spans old JOIN known USING (run_id) JOIN arrived new USING (trace_id, span_id, service, start_ns, end_ns)
+            FROM raw.spans old JOIN known USING (run_id)
+            JOIN arrived new USING (trace_id, span_id, service, start_ns, end_ns)
             WHERE (old.name, old.error, old.peer) IS DISTINCT FROM (new.name, new.error, new.peer);
             CREATE TEMP TABLE together AS SELECT trace_id, {_SPAN}, min(place) AS place
             FROM (FROM arrived UNION ALL SELECT trace_id, {_SPAN}, -1 FROM raw.spans JOIN known USING (run_id)

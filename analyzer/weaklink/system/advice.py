@@ -32,7 +32,8 @@ def about_recording(survey: Survey) -> list[str]:
         warnings.append(f"The program ended with an uncaught {crashes[0]}, which failed no run. See its traceback.")
     if len(levels := {process.level for process in processes if process.has_runs}) > 1:
         warnings.append(
-            f"These runs were recorded or imported by {' and by '.join(sorted(levels))}, so all are taken at the coarser level."
+            f"These runs were recorded or imported by {' and by '.join(sorted(levels))}, "
+            "so all are taken at the coarser level."
         )
     if incomplete:
         warnings.append(
@@ -52,7 +53,8 @@ def about_evidence(runs: int, failed: int, components: list[Component], *, is_re
     if not failed:
         target = next(target for nines in range(2, 17) if runs_to_show(target := 1 - 10.0**-nines) > runs)
         return [
-            f"No {'current ' * is_recent}run failed, so components are ranked by exposure (their own time per run), not by gain. "
+            f"No {'current ' * is_recent}run failed, so components are ranked by exposure "
+            "(their own time per run), not by gain. "
             f"Showing {target * 100:.14g}% takes {runs_to_show(target):,} runs without a failure."
         ]
     warnings = []

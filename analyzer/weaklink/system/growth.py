@@ -65,7 +65,8 @@ def of_store(store: Path, options: Options, clock: str | None, wishes: Wishes) -
     if still := sum(defect.status not in ("gone", "unclear") for defect in defects):
         warnings = [
             *warnings,
-            f"The models are of finding new defects. Known ones that still fail runs: {still:,}. `weaklink report` ranks them.",
+            f"The models are of finding new defects. Known ones that still fail runs: {still:,}. "
+            "`weaklink report` ranks them.",
         ]
     found = replace(
         growth,
@@ -157,5 +158,6 @@ def _defects(survey: Survey, plan: Plan, releases: Releases) -> list[DefectHisto
 def _about_pool(components: list[ComponentGrowth]) -> list[str]:
     pooled = sum(one.pooled for one in components)
     return [
-        f"Components with too few faults for a model of their own, which share one constant rate: {pooled:,} of {len(components):,}."
+        f"Components with too few faults for a model of their own, which share one constant rate: "
+        f"{pooled:,} of {len(components):,}."
     ] * bool(pooled)

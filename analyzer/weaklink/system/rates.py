@@ -53,7 +53,8 @@ def per_run(growth: Growth | Path | None, runs_per_unit: object) -> dict[str, Es
         runs = 0
     if not 0 < runs < math.inf:
         raise WeaklinkError(
-            f"The clock of those rates is {clock}. Say how many runs there are in one of those, as in --runs-per-unit 5000."
+            f"The clock of those rates is {clock}. "
+            "Say how many runs there are in one of those, as in --runs-per-unit 5000."
         )
     return {name: rate.times(1 / runs) for name, rate in found.items()}
 
@@ -71,7 +72,8 @@ def rates_by_symbol(
     strangers = [name for name, found in matched.items() if len(found) != 1]
     if rates and len(strangers) == len(rates):
         raise WeaklinkError(
-            f"None of the components in --rates is in the recording. Name them alike: {', '.join(sorted(components)[:12])}."
+            f"None of the components in --rates is in the recording. "
+            f"Name them alike: {', '.join(sorted(components)[:12])}."
         )
     if strangers:
         warnings.append(

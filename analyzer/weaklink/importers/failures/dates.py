@@ -10,8 +10,10 @@ from .sheets import Sheet
 ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86400
 # How each month begins in English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
-_MONTHS = ("jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu", "jul juil lug",
-           "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic")  # fmt: skip
+_MONTHS = (
+    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
 _CLOCK = re.compile(
     r"[t ,]\s*(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?\s?m\.?)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )

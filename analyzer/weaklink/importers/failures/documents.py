@@ -48,48 +48,40 @@ def from_issues(name: str, issues: list[Any]) -> Sheet:
 
 
 def _table(name: str, documents: list[Any]) -> Sheet:
-    first, end = documents[0], None
-    if isinstance(first, dict) and (len(documents) == 1 or "issues" in first or "items" in first):
-        lists = {key: value for key, value in first.items() if isinstance(value, list)}
-        end = next((_text(first[key]) for key in first if key.lower() in _END_KEYS and key not in lists), None)
-        nested = [
-            key for key, value in lists.items() if key == "issues" or (value and isinstance(value[0], dict | list))
-        ]
-        if nested:
-            documents = [document.get(nested[0]) or [] for document in documents if isinstance(document, dict)]
-        elif lists:
-            if len({len(values) for values in lists.values()}) > 1:
-                raise WeaklinkError(
-                    f"{name} has lists of different lengths: {', '.join(lists)}. Make them equally long."
-                )
-            documents = [
-                [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-                or [dict.fromkeys(lists)]
-            ]
-    items = [item for document in documents for item in (document if isinstance(document, list) else [document])]
-    if items and all(isinstance(item, list) and all(isinstance(one, dict) for one in item) for item in items):
-        items = [one for page in items for one in page]
-    if not items or (
-        isinstance(items[0], dict)
-        and {"fields", "created_at", "createdAt"} & items[0].keys()
-        and {"fields", "number", "title", "labels"} & items[0].keys()
-    ):
+    items = _items(name, documents)
+    keys = items[0].keys() if items and isinstance(items[0], dict) else set()
+    if not items or "fields" in keys or (keys & {"created_at", "createdAt"} and keys & {"number", "title", "labels"}):
         return from_issues(name, items)
-
     if all(isinstance(item, dict) for item in items):
         headings = list(dict.fromkeys(key for item in items for key in item))[:MAX_COLUMNS]
-        rows = [
-            (0, headings),
-            *((number, [_text(item.get(key)) for key in headings]) for number, item in enumerate(items, 1)),
-        ]
+        rows = list(enumerate([headings, *([_text(item.get(key)) for key in headings] for item in items)]))
     else:
-        rows = [
-            (number, list(map(_text, item if isinstance(item, list) else [item])))
-            for number, item in enumerate(items, 1)
-        ]
+        rows = list(enumerate((list(map(_text, item if isinstance(item, list) else [item])) for item in items), 1))
     sheet = Sheet.of(name, rows[0], rows[1:], "item")
-    sheet.end = end
+    if isinstance(outer := documents[0], dict):
+        sheet.end = next(
+            (_text(outer[key]) for key in _END_KEYS if isinstance(outer.get(key), int | float | str)), None
+        )
     return sheet
+
+
+def _items(name: str, documents: list[Any]) -> list[Any]:
+    """The records or values, out of whatever holds them: pages, an object with a list, or an object of columns."""
+    first = documents[0]
+    if isinstance(first, dict) and (len(documents) == 1 or first.keys() & {"issues", "items"}):
+        lists = {key: value for key, value in first.items() if isinstance(value, list)}
+        for key, values in lists.items():
+            if key in ("issues", "items") or (values and isinstance(values[0], dict | list)):
+                pages = [page.get(key) for page in documents if isinstance(page, dict)]
+                return [item for page in pages if isinstance(page, list) for item in page]
+        if len({len(values) for values in lists.values()}) > 1:
+            raise WeaklinkError(f"{name} has lists of different lengths: {', '.join(lists)}. Make them equally long.")
+        if lists:
+            return [list(lists), *map(list, zip(*lists.values(), strict=True))]
+    items = [item for document in documents for item in (document if isinstance(document, list) else [document])]
+    if all(isinstance(page, list) and all(isinstance(item, dict) for item in page) for page in items):
+        return [item for page in items for item in page]
+    return items
 
 
 def _text(value: object) -> str:

@@ -48,7 +48,7 @@ def settle(sheet: Sheet, found: dict[str, list[int]], named: set[str]) -> None:
 
 
 def _rises(sheet: Sheet, column: int) -> bool:
-    return bool((np.diff(sheet.numbers(column)) >= 0).all())
+    return bool((np.diff(sheet.numbers(column, counting=True)) >= 0).all())
 
 
 def _lists_failures(sheet: Sheet, found: dict[str, list[int]], named: set[str]) -> bool:
@@ -60,7 +60,7 @@ def _lists_failures(sheet: Sheet, found: dict[str, list[int]], named: set[str]) 
 
 
 def _doubt_counts(sheet: Sheet, column: int) -> None:
-    rises = np.diff(sheet.numbers(column))
+    rises = np.diff(sheet.numbers(column, counting=True))
     if len(rises) < 5 or (rises < 0).any() or not rises.any():
         return
     heading, half = sheet.headings[column], len(rises) // 2

@@ -156,7 +156,7 @@ class _Site:
         said = f" It says: {' '.join(map(str, messages))[:500]}" if messages and isinstance(messages, list) else ""
         remedy = {
             400: "Correct the --jql.",
-            401: f"Put a token in {TOKEN}: for Server a personal access token; for Cloud an API token, with {EMAIL} too.",
+            401: f"Put a token in {TOKEN}: a personal access token, or for Cloud an API token, with {EMAIL}.",
             403: "The token may not search these issues, or its user must first sign in through a browser.",
             429: "It limits the rate of requests. Try again later.",
         }.get(status, "Try again later." if status >= 500 else "Check that this is the address at which Jira opens.")

@@ -1,5 +1,6 @@
 """Reads a table from CSV, Excel, Parquet, or the HTML that Jira calls Excel."""
 
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -52,13 +53,17 @@ class Sheet:
             kept.pop()
         return Sheet(name, headings, kept, place, separator)
 
+    def __post_init__(self) -> None:
+        for _, cells in self.rows:
+            cells[:] = [cell if cell.isascii() else unicodedata.normalize("NFKC", cell) for cell in cells]
+
     def cells(self, column: int) -> list[str]:
         return [cells[column] for _, cells in self.rows]
 
-    def numbers(self, column: int, *, blank: float | None = None) -> list[float]:
-        """Each is 0 or more. An empty cell is `blank`, or else refused."""
+    def numbers(self, column: int, *, blank: float | None = None, counting: bool = False) -> list[float]:
+        """Each is 0 or more. An empty cell is `blank`, or else refused. When `counting`, 1,200 is whole."""
         texts = self.cells(column)
-        reader, values = Numbers(texts, self.separator), []
+        reader, values = Numbers(texts, self.separator, whole=counting and not any("." in text for text in texts)), []
         for row, text in enumerate(texts):
             try:
                 if not text and blank is None:

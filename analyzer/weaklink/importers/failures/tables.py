@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import WeaklinkError
 from ...failures.data import Failures, Floats
@@ -12,59 +13,52 @@ from .guesses import settle
 from .request import Dataset, Request
 from .sheets import Sheet
 
-MAX_FAILURE_TIMES = 100_000
+MAX_FAILURE_TIMES, MAX_COMPONENTS = 100_000, 5000
 NO_COMPONENT = "(none)"
-_SHORT_UNITS = {
-    "s": "second",
-    "sec": "second",
-    "ms": "millisecond",
-    "min": "minute",
-    "h": "hour",
-    "hr": "hour",
-    "d": "day",
-}
+_SHORT_UNITS = {"s": "second", "sec": "second", "ms": "millisecond", "min": "minute", "h": "hour", "d": "day"}
+
+Rows = NDArray[np.intp]
 
 
 def read(sheet: Sheet, found: dict[str, list[int]], named: set[str], request: Request) -> Dataset:
     settle(sheet, found, named)
-    names = (
-        [name or NO_COMPONENT for name in sheet.cells(found["component"][0])]
-        if "component" in found
-        else [""] * len(sheet.rows)
-    )
-    rows = {name: np.flatnonzero(np.array(names) == name) for name in dict.fromkeys(names)} or {"": np.zeros(0, int)}
     table = _Table(sheet, found, request)
-    sets = {
-        name: table.counts(at) if found.keys() & {"count", "cumulative"} else table.times(at)
-        for name, at in rows.items()
-    }
+    read_rows = table.counts if found.keys() & {"count", "cumulative"} else table.times
+    if "component" in found and sheet.rows:
+        rows = rows_by_component(sheet.name, sheet.cells(found["component"][0]))
+    else:
+        rows = {"": np.arange(len(sheet.rows))}
+    sets = {name: read_rows(its_rows) for name, its_rows in rows.items()}
     end = _end(sheet, request, table.first_day, max(data.end for data in sets.values()))
     sets = {name: _ending_at(data, end) for name, data in sets.items()}
-    if (
-        len(sets) == 1
-        and (only := next(iter(sets.values()))).counts is not None
-        and len(only.counts) > 20
-        and (only.counts == 1).all()
-        and np.ptp(only.times - only.starts) > 0.2 * only.end / len(only.times)
-    ):
-        sets = {name: Failures(only.times, None, only.end) for name in sets}  # a count of one at each time of failure
-    return Dataset(
-        sheet.name,
-        table.clock,
-        together(list(sets.values())),
-        {name: data for name, data in sets.items() if name},
-        sheet.notes,
-        table.first_day,
-    )
+    whole = _as_times(sets.pop("")) if "" in sets else together(list(sets.values()))
+    if whole.counts is None and whole.total > MAX_FAILURE_TIMES:
+        raise WeaklinkError(f"There are over {MAX_FAILURE_TIMES:,} failure times. Count them in intervals first.")
+    return Dataset(sheet.name, table.clock, whole, sets, sheet.notes, table.first_day)
+
+
+def rows_by_component(source: str, names: list[str]) -> dict[str, Rows]:
+    """Names that differ only in letter case are one, spelt as it first was."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows.setdefault(name.casefold(), []).append(row)
+    if len(rows) > MAX_COMPONENTS:
+        raise WeaklinkError(f"{source} has over {MAX_COMPONENTS:,} components. Check that the column holds no ids.")
+    return {names[found[0]] or NO_COMPONENT: np.array(found) for found in rows.values()}
+
+
+def _as_times(data: Failures) -> Failures:
+    """A long list of uneven intervals with one failure each is a list of failure times."""
+    if data.counts is None or len(data.counts) <= 20 or (data.counts != 1).any():
+        return data
+    lengths = data.times - data.starts
+    return Failures(data.times, None, data.end) if np.ptp(lengths) > 0.2 * lengths.mean() else data
 
 
 def together(sets: list[Failures]) -> Failures:
     end = max(data.end for data in sets)
     if sets[0].counts is None:
-        times = np.sort(np.concatenate([data.times for data in sets]))
-        if len(times) > MAX_FAILURE_TIMES:
-            raise WeaklinkError(f"There are over {MAX_FAILURE_TIMES:,} failure times. Count them in intervals first.")
-        return Failures(times, None, end)
+        return Failures(np.sort(np.concatenate([data.times for data in sets])), None, end)
     ends = np.unique(np.concatenate([data.times for data in sets]))
     return Failures(ends, np.diff(sum(data.so_far(ends) for data in sets), prepend=0).round(9), end)
 
@@ -86,7 +80,7 @@ class _Table:
         self._values: dict[str, Floats] = {}
         for role in ("gap", "count", "cumulative", "length", "effort", "testers"):
             if role in found:
-                columns = [sheet.numbers(column) for column in found[role]]
+                columns = [sheet.numbers(column, counting=role in ("count", "cumulative")) for column in found[role]]
                 self._values[role] = np.mean(columns, axis=0).reshape(-1)
                 sheet.notes += [f"The mean of {len(columns)} columns was read."] * (len(columns) > 1)
         if "date" in found:
@@ -104,7 +98,7 @@ class _Table:
         elif "testers" in found and found.keys() & {"count", "cumulative"}:
             self.clock = f"person-{self.clock}" if self.clock != "time" else "person-time"
 
-    def times(self, rows: np.ndarray) -> Failures:
+    def times(self, rows: Rows) -> Failures:
         gaps = self._values["gap"][rows] if "gap" in self._values else None
         times = self._values["time"][rows] if "time" in self._values else np.cumsum(self._values["gap"][rows])
         if "time" in self._values:
@@ -126,7 +120,7 @@ class _Table:
             times = np.where(times == 0, times[times > 0].min() / 2, times)
         return Failures(times[failed], None, end)
 
-    def counts(self, rows: np.ndarray) -> Failures:
+    def counts(self, rows: Rows) -> Failures:
         values = {role: column[rows] for role, column in self._values.items()}
         if "time" in values and len(rows) > 2 and (np.diff(values["time"]) < 0).all():  # the latest first
             return self.counts(rows[::-1])
@@ -144,7 +138,8 @@ class _Table:
             self._require_rising(
                 "date" if "date" in self._found else "time",
                 rows,
-                "it is less than the time before. Correct it, or if these are the intervals' lengths, use --column length=HEADING",
+                "it is less than the time before. "
+                "Correct it, or if these are the intervals' lengths, use --column length=HEADING",
             )
             ends = self._ends(values["time"], counts)
         if "effort" in values or "testers" in values:
@@ -156,29 +151,22 @@ class _Table:
 
     def _ends(self, times: Floats, counts: Floats) -> Floats:
         """Times are the ends of intervals, unless they are dates or begin at 0, or are labels such as years."""
-        steps = np.diff(np.unique(times))
+        distinct, place = np.unique(times, return_inverse=True)
+        steps = np.diff(distinct)
         if self.first_day is not None or (times[0] == 0 and counts[0]):
-            starts = np.unique(times)
-            return np.asarray(
-                np.append(starts[1:], starts[-1] + (np.median(steps) if len(steps) else 1))[
-                    np.searchsorted(starts, times)
-                ]
-            )
-        if not len(steps) and len(times) > 1:  # every interval has this length
+            last = distinct[-1] + (np.median(steps) if len(steps) else 1)
+            return np.asarray(np.append(distinct[1:], last)[place])
+        if not len(steps):  # every interval has this length
             return np.cumsum(times)
-        if (
-            len(steps) > 1
-            and np.ptp(steps) < 1e-9 * steps[0]
-            and times[0] > 10 * steps[0]
-            and "component" not in self._found
-        ):
+        is_even = len(steps) > 1 and np.ptp(steps) < 1e-9 * steps[0]
+        if is_even and times[0] > 10 * steps[0] and "component" not in self._found:
             self._sheet.notes.append(
                 f"Observation is taken to begin at {times[0] - steps[0]:g}, one interval before the first time."
             )
             return np.asarray(times - times[0] + steps[0])
         return times
 
-    def _require_rising(self, role: str, rows: np.ndarray, problem: str) -> None:
+    def _require_rising(self, role: str, rows: Rows, problem: str) -> None:
         falls = np.flatnonzero(np.diff(self._values["time" if role == "date" else role][rows]) < 0)
         if len(falls):
             column = self._found[role][0]
@@ -216,7 +204,8 @@ def _end(sheet: Sheet, request: Request, first_day: float | None, last: float) -
     if text is None:
         if not last:
             raise WeaklinkError(
-                f"{sheet.name} has no failure after time 0, and does not say how long was observed. Give that with --until."
+                f"{sheet.name} has no failure after time 0, and does not say how long was observed. "
+                "Give that with --until."
             )
         return last
     if first_day is not None:

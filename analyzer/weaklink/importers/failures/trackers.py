@@ -13,44 +13,19 @@ from . import dates
 from .documents import SEVERAL
 from .request import Dataset, Request
 from .sheets import Sheet
-from .tables import NO_COMPONENT
+from .tables import rows_by_component
 
 MAX_INTERVALS = 10_000
 _BUG = re.compile(r"\b(bugs?|bugfix|defects?|fault|failure|incident|regression|crash|fehler)\b")
 _NO_FAULT = ("duplicate", "not a bug", "invalid", "works as designed", "working as intended")
+_ROLES = ("key", "type", "priority", "component", "resolution", "labels")
 _DAYS_IN = {"hour": 1 / 24, "h": 1 / 24, "day": 1, "d": 1, "week": 7, "w": 7}
 
 
 def read(sheet: Sheet, found: dict[str, list[int]], request: Request) -> Dataset:
-    def values(role: str) -> list[list[str]]:
-        """For each row. A list of components may also be in one cell, with commas."""
-        split = re.compile(f"[{SEVERAL};,]" if role in ("component", "labels") else SEVERAL).split
-        columns = found.get(role, [])
-        return [
-            [part.strip() for at in columns for part in split(cells[at]) if part.strip()] for _, cells in sheet.rows
-        ]
-
-    days, labels, components = (
-        np.array(dates.read_column(sheet, found["date"][0], request.date_order)),
-        values("labels"),
-        values("component"),
-    )
-    kept = _first_mentions(values("key"), sheet.notes)
-    types = [own or tags for own, tags in zip(values("type"), labels, strict=True)]
-    for flag, wanted, options in (
-        ("--type", request.types, values("type")),
-        ("--priority", request.priorities, values("priority")),
-        ("--component", request.components, components),
-    ):
-        if wanted:
-            kept &= _having(flag, wanted, [own + tags for own, tags in zip(options, labels, strict=True)], sheet.name)
-    if not request.types and any(types):
-        kept &= _bugs(types, kept, sheet.notes)
-    no_fault = kept & np.array([any(one.lower() in _NO_FAULT for one in row) for row in values("resolution")], bool)
-    if no_fault.any():
-        sheet.notes.append(f"Issues resolved as duplicates or as no bug, which were left out: {no_fault.sum():,}.")
-    kept &= ~no_fault
-
+    days = np.array(dates.read_column(sheet, found["date"][0], request.date_order))
+    values = {role: _values(sheet, role, found.get(role, [])) for role in _ROLES}
+    kept, components = _faults(values, request, sheet), values["component"]
     if not len(days) and not (request.since and request.until):
         raise WeaklinkError(
             f"{sheet.name} has no issues. If none was reported, give the period with --since and --until."
@@ -63,7 +38,8 @@ def read(sheet: Sheet, found: dict[str, list[int]], request: Request) -> Dataset
         )
     if not request.until:
         sheet.notes.append(
-            f"Observation ends with the last issue, on {_day(last - 1):%Y-%m-%d}. If testing went on, say how long with --until."
+            f"Observation ends with the last issue, on {_day(last - 1):%Y-%m-%d}. "
+            "If testing went on, say how long with --until."
         )
     kept &= (days >= first) & (days < last)
     ends = _interval_ends(first, last, request.interval)
@@ -74,11 +50,32 @@ def read(sheet: Sheet, found: dict[str, list[int]], request: Request) -> Dataset
 
     # An issue with several components counts for the first, so that they add up to the whole.
     asked = {name.casefold() for name in request.components}
-    owner = np.array(
-        [min(row, key=lambda name: name.casefold() not in asked, default=NO_COMPONENT) for row in components]
-    )
-    parts = {str(name): counted(kept & (owner == name)) for name in np.unique(owner[kept])} if any(components) else {}
+    owners = [min(row, key=lambda name: name.casefold() not in asked, default="") for row in components]
+    rows = rows_by_component(sheet.name, owners) if any(owners) else {}
+    parts = {name: counted(its_rows[kept[its_rows]]) for name, its_rows in sorted(rows.items()) if kept[its_rows].any()}
     return Dataset(sheet.name, "days", counted(kept), parts, sheet.notes, first)
+
+
+def _values(sheet: Sheet, role: str, columns: list[int]) -> list[list[str]]:
+    """For each row. Several components may be in several columns, or in one cell with commas."""
+    split = re.compile(f"[{SEVERAL};,]" if role in ("component", "labels") else SEVERAL).split
+    return [[part.strip() for at in columns for part in split(cells[at]) if part.strip()] for _, cells in sheet.rows]
+
+
+def _faults(values: dict[str, list[list[str]]], request: Request, sheet: Sheet) -> np.ndarray:
+    """Which issues count. A label can stand for a type, a priority or a component."""
+    kept, labels = _first_mentions(values["key"], sheet.notes), values["labels"]
+    for role, wanted in (("type", request.types), ("priority", request.priorities), ("component", request.components)):
+        if wanted:
+            options = [own + tags for own, tags in zip(values[role], labels, strict=True)]
+            kept &= _having(f"--{role}", wanted, options, sheet.name)
+    types = [own or tags for own, tags in zip(values["type"], labels, strict=True)]
+    if not request.types and any(types):
+        kept &= _bugs(types, kept, sheet.notes)
+    no_fault = kept & np.array([any(one.lower() in _NO_FAULT for one in row) for row in values["resolution"]], bool)
+    if no_fault.any():
+        sheet.notes.append(f"Issues resolved as duplicates or as no bug, which were left out: {no_fault.sum():,}.")
+    return np.asarray(kept & ~no_fault)
 
 
 def _first_mentions(keys: list[list[str]], notes: list[str]) -> np.ndarray:
@@ -125,7 +122,8 @@ def _interval_ends(first: float, last: float, interval: str | None) -> Floats:
         step = int(match[1] or 1) * _DAYS_IN[match[2]] if match else 0
         if not step or (last - first) / step > MAX_INTERVALS:
             raise WeaklinkError(
-                f"--interval is {interval!r}, but it must be day, week, month or such as 3d, and give at most {MAX_INTERVALS:,} intervals."
+                f"--interval is {interval!r}, but it must be day, week, month or such as 3d, "
+                f"and give at most {MAX_INTERVALS:,} intervals."
             )
         ends = first + step * np.arange(1, (last - first) / step + 1)
     return np.append(ends[ends < last - 1e-9], last)
