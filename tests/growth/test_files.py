@@ -87,7 +87,7 @@ def github_issues(created="created_at"):
         (TIMES.replace(",", ";").replace(".", ",").replace("1250", "1.250").encode("utf-16"), {}),
         ("Test campaign 3\n\n" + TIMES.upper().replace("\n2,", "\n\n,\n2,") + "Total,4\n", {}),
         ("FN,IF,FT\n1,0.5,0.5\n2,1.5,2\n3,0,2\n4,1248.25,1250.25\n", {"until": "2000"}),
-        ("Time between failures (s)\n0,5\n1,5\n0\n1248,25\n", {"until": "2e3"}),
+        ("Seconds since the last failure\n0,5\n1,5\n0\n1248,25\n", {"until": "2e3"}),
         ("0.5\n2\n2\n1250.25", {"columns": {"time": "1"}, "until": "2000"}),
         ("cost,waited\n3,0.5\n1,1.5\n4,0\n1,1248.25", {"columns": {"gaps": "Waited"}, "until": "2000"}),
         ('{"times": [0.5, 2, 2, 1250.25], "end": 2000}', {"name": "data.json"}),
@@ -112,6 +112,8 @@ def test_failure_times_however_they_are_kept(tmp_path, content, options):
         "Sprint;Found\nSprint 1;9\nSprint 2;4\nSprint 3;0\nSprint 4;2",
         "day,count\n0,9\n1,4\n2,0\n3,2",
         "year,bugs\n2021,9\n2022,4\n2023,0\n2024,2",
+        "Date,Crashes\n2026-03-01,9\n2026-03-02,4\n2026-03-03,0\n2026-03-04,2",
+        "Week,Test hours,Defects\n1,10,9\n2,20,4\n3,25,0\n4,30,2",
         "time,count\n1,9\n1,4\n1,0\n1,2",
         "Datum\tFailures\n04.03.2026\t2\n03.03.2026\t0\n02.03.2026\t4\n01.03.2026\t9".replace("Datum", "Date"),
         "day,count,effort\n1,9,1\n2,1,0\n3,3,1\n4,0,1\n5,2,1",
@@ -155,6 +157,26 @@ def test_a_trackers_bugs_however_they_were_exported(tmp_path, content, name):
     )
 
 
+def test_the_end_is_on_the_files_own_clock(tmp_path):
+    for rows, last in (
+        ("31 32 33 34", "33"),
+        ("0 1 2 3", "2"),
+        ("2026-03-01 2026-03-02 2026-03-03 2026-03-04", "2026-03-03"),
+    ):
+        table = "day,count\n" + "\n".join(
+            f"{time},{count}" for time, count in zip(rows.split(), (9, 4, 0, 2), strict=True)
+        )
+        assert plain(load(tmp_path, table, until=last).whole) == ([1, 2, 3], [9, 4, 0], 3)
+
+
+def test_failures_that_are_numbered_and_labels_that_deny_a_bug(tmp_path):
+    assert plain(load(tmp_path, "Failures,Time\n1,2\n2,3\n3,9\n4,20\n5,45").whole) == ([2, 3, 9, 20, 45], None, 45)
+    issues = [
+        {"number": at, "created_at": "2026-03-01", "labels": [label]} for at, label in enumerate(["bug", "not-a-bug"])
+    ]
+    assert load(tmp_path, json.dumps(issues), "issues.json").whole.total == 1
+
+
 def test_thousands_in_counts_and_the_case_of_components(tmp_path):
     data = load(tmp_path, 'day,count,component\n1,"1,200",DB\n2,3,db\n')
     assert (data.whole.counts.tolist(), list(data.components)) == ([1200, 3], ["DB"])
@@ -162,7 +184,7 @@ def test_thousands_in_counts_and_the_case_of_components(tmp_path):
 
 def test_intervals_and_effort(tmp_path):
     issues = as_csv(jira_rows(str))
-    assert plain(load(tmp_path, issues, interval="month", since="2026-02-20", until="2026-04-05").whole) == (
+    assert plain(load(tmp_path, issues, interval="month", since="2026-02-20", until="2026-04-04").whole) == (
         [9, 40, 44],
         [0, 4, 0],
         44,

@@ -270,3 +270,9 @@ def test_the_elman_gradient():
 )
 def test_a_defects_status_is_judged_against_exposure(failures, exposure, status):
     assert steps.status(np.array(failures, float), np.array(exposure, float)) == status
+
+
+def test_a_surge_at_the_end_is_never_enough():
+    counts = np.array([60, 30, 14, 7, 3, 2, *[0] * 13, 8], float)
+    verdict = study(Failures(np.arange(1.0, 21), counts, 20), Wishes(tolerate=1000), "", "").verdict
+    assert (verdict.decision, verdict.reason[:17]) == ("keep testing", "The last 8 faults")

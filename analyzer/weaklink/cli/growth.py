@@ -42,7 +42,7 @@ _OF_STORES = {
 }
 _PERIOD = {
     "--since": ("TIME", "when observation began"),
-    "--until": ("TIME", "when it ended: a date, or a time on a file's clock"),
+    "--until": ("TIME", "when it ended: the last day, or a time on a file's clock"),
 }
 
 

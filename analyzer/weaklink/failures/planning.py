@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import special
 
 from ..results import Estimate
 from .choice import Choice
@@ -98,8 +99,10 @@ def verdict(
     wishes: Wishes,
 ) -> Verdict:
     data = choice.data
+    if surge := _surge(choice):
+        return Verdict("keep testing", None, f"The last {surge:g} faults came far faster than the best model allows.")
     if aim and aim.more_testing.interval[1] == 0:
-        return Verdict("enough", None, "The target is met, even at the far end of the interval.")
+        return Verdict("enough", None, "The target for new faults is met, even at the far end of the interval.")
     if envelope is None or choice.is_sparse:
         seen = "With no fault, there is" if not data.total else "There are too few faults, so there is"
         return Verdict("cannot tell", None, f"{seen} no seeing whether they are running out.")
@@ -114,10 +117,12 @@ def verdict(
             return Verdict(
                 "keep testing",
                 _a_while(data.end, aim.more_testing.interval[1]),
-                "The target is probably met, but the interval reaches past it.",
+                "The target for new faults is probably met, but the interval reaches past it.",
             )
         return Verdict(
-            "keep testing", wait, "The target is not met yet." if wait else "At this pace the target is out of reach."
+            "keep testing",
+            wait,
+            "The target for new faults is not met yet." if wait else "At this pace the target is out of reach.",
         )
 
     tolerated = max(_FEW_LEFT, _FEW_LEFT_SHARE * data.total) if wishes.tolerate is None else wishes.tolerate
@@ -131,6 +136,18 @@ def verdict(
     if stability and stability.settled is False:
         return Verdict("keep testing", data.end / 4, f"{outlook}, but the complexity index is still moving.")
     return Verdict("enough", None, f"{outlook}.")
+
+
+def _surge(choice: Choice) -> float:
+    """The faults in the last tenth of the time, if they are too many to be chance. No smooth curve would show it."""
+    data, before = choice.data, choice.data.until(0.9 * choice.data.end)
+    if choice.best is None or choice.best is choice.fits[0] or before.end == data.end:
+        return 0
+    came, due = (
+        data.total - before.total,
+        float(np.diff(choice.best.curve("found_by", np.array([before.end, data.end])))[0]),
+    )
+    return came if came >= 3 and special.gammainc(came, max(due, 0)) < 0.005 else 0
 
 
 def _a_while(end: float, at_most: float | None) -> float:

@@ -10,7 +10,7 @@ from ..results import Estimate
 from . import planning, quality
 from .choice import FEW_FAILURES, FEWEST_FAILURES, Choice, choose, laplace
 from .data import Failures
-from .engine import MOST_UNSEEN
+from .engine import CONVERGED, MOST_UNSEEN
 from .families import COMPLEXITY_INDEX, CONSTANT
 from .planning import Wishes
 from .region import Envelope
@@ -18,6 +18,7 @@ from .results import ComponentGrowth, Curve, Growth, OpenEstimate
 from .sufficiency import complexity, sufficiency
 
 _DRAWN = 150
+_RIVALS = 4  # the models that a component's figures allow for
 _LEVEL = 0.95
 
 
@@ -59,7 +60,8 @@ def study_components(sets: Mapping[str, Failures]) -> list[ComponentGrowth]:
     found, sparse = [], dict(sets)
     for name, choice in zip(candidates, choose(list(candidates.values())), strict=True):
         if (best := choice.best) and not choice.is_sparse:
-            now, coming = _now_and_next(sparse.pop(name), Envelope(best))
+            rivals = sorted((fit for fit in choice.fits if fit.status == CONVERGED), key=lambda fit: fit.aic)[:_RIVALS]
+            now, coming = _now_and_next(sparse.pop(name), Envelope(best, () if best.family is CONSTANT else rivals))
             facts = _whole(choice.data.total), choice.data.end, choice.trend
             found.append(ComponentGrowth(name, *facts, best.family.name, False, best.parameters, now, coming))
     rate = sum(data.total for data in sparse.values()) / (sum(data.end for data in sparse.values()) or 1)

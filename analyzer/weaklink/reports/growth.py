@@ -1,6 +1,6 @@
 """A study of growth on the terminal, and the sentences and rows that its page shares."""
 
-from ..failures.results import ComponentGrowth, DefectHistory, Growth, Metrics, Model, OpenEstimate
+from ..failures.results import ComponentGrowth, DefectHistory, Goal, Growth, Metrics, Model, OpenEstimate
 from ..results import Estimate
 from . import words
 from .screen import Screen
@@ -103,11 +103,11 @@ def ranged(estimate: Estimate | OpenEstimate) -> str:
 
 def findings(growth: Growth) -> list[str]:
     now, left = growth.intensity, growth.remaining_faults
-    lines = [f"New faults now: {figure(now.estimate or 0)} {unit(growth)} (likely {ranged(now)})."]
+    lines = [f"New faults now: {middle(now)} {unit(growth)} (likely {ranged(now)})."]
     if left.estimate is not None:
         about = f"about {figure(round(left.estimate, 1))}"
         if left.interval[1] is None:
-            lines.append(f"Faults still to be found: {about}, if there is a last one. The data set no upper limit.")
+            lines.append(f"Faults still to be found: {about}, if there is a last one. The data give no upper limit.")
         else:
             lines.append(f"Faults still to be found: {about} (likely {ranged(left)}).")
     elif growth.best:
@@ -115,19 +115,7 @@ def findings(growth: Growth) -> list[str]:
             f"Faults still to be found: no total can be given, since the best model, {growth.best}, has no last fault."
         )
     if goal := growth.goal:
-        wait = goal.more_testing
-        outcome = (
-            "out of reach"
-            if wait.estimate is None
-            else f"{length(wait.estimate, growth)} away"
-            if wait.estimate
-            else "met"
-        )
-        lines.append(
-            f"The target of {figure(goal.intensity)} {unit(growth)} is {outcome}"
-            + f" (likely {ranged(wait)})" * (wait.interval[1] != 0)
-            + "."
-        )
+        lines.append(f"The target of {figure(goal.intensity)} new faults {unit(growth)} {_outcome(goal, growth)}.")
     if release := growth.release:
         when = f"after {length(release.more_testing, growth)} more" if release.more_testing else "now"
         lines.append(
@@ -142,7 +130,7 @@ def findings(growth: Growth) -> list[str]:
         )
     elif additive:
         lines.append(
-            f"By adding up the components: {figure(additive.intensity.estimate or 0)} {unit(growth)} "
+            f"By adding up the components: {middle(additive.intensity)} {unit(growth)} "
             f"(likely {ranged(additive.intensity)})."
         )
     if growth.complexity:
@@ -154,6 +142,23 @@ def findings(growth: Growth) -> list[str]:
     if growth.sufficiency and growth.sufficiency.refined_total:
         lines.append(f"That model's forecasts of the total level off at {figure(growth.sufficiency.refined_total)}.")
     return lines
+
+
+def _outcome(goal: Goal, growth: Growth) -> str:
+    wait, (_, longest) = goal.more_testing.estimate, goal.more_testing.interval
+    if wait is None:
+        is_met = (growth.intensity.estimate or 0) <= goal.intensity
+        return "is met for now, but the rate is rising" if is_met else "is out of reach"
+    if longest == 0:
+        return "is met"
+    at_worst = "it may be out of reach" if longest is None else f"at worst it is {length(longest, growth)} away"
+    return f"is {f'about {length(wait, growth)} away' if wait else 'probably met'}; {at_worst}"
+
+
+def middle(estimate: Estimate) -> str:
+    """What is next to nothing beside its interval is 0."""
+    value = estimate.estimate or 0
+    return figure(value if value >= 1e-4 * estimate.interval[1] else 0)
 
 
 def model_figures(one: Model) -> list[str]:
@@ -184,7 +189,7 @@ def component_unit(growth: Growth) -> str:
 def component_row(one: ComponentGrowth) -> list[str]:
     known = [figure(one.failure_rate.estimate or 0)] if one.failure_rate else []
     model = "pooled constant" if one.pooled else one.best
-    return [one.name, figure(one.failures), model, figure(one.intensity.estimate or 0), ranged(one.intensity), *known]
+    return [one.name, figure(one.failures), model, middle(one.intensity), ranged(one.intensity), *known]
 
 
 def defect_row(one: DefectHistory) -> list[str]:

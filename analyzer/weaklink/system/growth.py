@@ -63,11 +63,8 @@ def of_store(store: Path, options: Options, clock: str | None, wishes: Wishes) -
     )
     defects = _defects(survey, plan, releases)
     if still := sum(defect.status not in ("gone", "unclear") for defect in defects):
-        warnings = [
-            *warnings,
-            f"The models are of finding new defects. Known ones that still fail runs: {still:,}. "
-            "`weaklink report` ranks them.",
-        ]
+        known = f"That is of new defects; {still:,} known one{'s still fail' if still > 1 else ' still fails'} runs."
+        growth = replace(growth, verdict=replace(growth.verdict, reason=f"{growth.verdict.reason} {known}"))
     found = replace(
         growth,
         component_clock=CLOCKS[its_own.name],

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ..chain.grams import Floats
 from ..results import Estimate
@@ -73,11 +73,14 @@ def _lower(events: float, trials: float) -> float:
 
 def _quantile(events: float, trials: float, chance: float) -> float:
     """Where half of P(X >= events) plus half of P(X > events) reaches `chance`."""
-
-    def excess(log_share: float) -> float:
-        share = np.exp(log_share)
-        at_least = special.betainc(events, trials - events + 1, share) if events > 0 else 1
-        more = special.betainc(events + 1, trials - events, share) if events < trials else 0
-        return float(at_least + more) / 2 - chance
-
-    return 0.0 if excess(-700) >= 0 else math.exp(optimize.brentq(excess, -700, 0, xtol=1e-14))
+    low, high = -700.0, 0.0
+    # Each round narrows the logarithm a hundredfold. Loading SciPy's root finders would slow every report.
+    for _ in range(8):
+        logs = np.linspace(low, high, 101)
+        at_least = special.betainc(events, trials - events + 1, np.exp(logs)) if events > 0 else 1
+        more = special.betainc(events + 1, trials - events, np.exp(logs)) if events < trials else 0
+        above = int(np.searchsorted((at_least + more) / 2, chance))
+        if above == 0:
+            return 0.0 if low == -700 else math.exp(low)
+        low, high = logs[min(above, 100) - 1], logs[min(above, 100)]
+    return math.exp(high)

@@ -48,7 +48,7 @@ def read_column(sheet: Sheet, column: int, order: str | None) -> list[float]:
 def read_flag(flag: str, text: str) -> float:
     if not re.match(r"\d{4}-", text) or (day := _read(text, "ymd")) is None:
         raise WeaklinkError(f"{flag} is {text!r}, but for these data it must be a date such as 2026-03-01.")
-    return day
+    return day + (flag == "--until" and not _CLOCK.search(text.lower()))  # the last day is a whole one
 
 
 def _read(text: str, order: str) -> float | None:

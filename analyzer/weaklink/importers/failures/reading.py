@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import WeaklinkError
 from ...failures.data import Failures, Floats
 from ..text import TextFile, head_of, opened
-from . import dates, documents, jira, sheets, tables, trackers
+from . import dates, documents, guesses, jira, sheets, tables, trackers
 from .request import Dataset, Request
 from .roles import Roles
 from .sheets import MAX_BYTES, Sheet
@@ -25,7 +25,7 @@ def read(source: str, request: Request) -> Dataset:
     else:
         sheet = _sheet(Path(source), request, roles)
     found = _with_dates(sheet, roles.columns(sheet))
-    if "date" in found and not found.keys() & {"count", "cumulative", "gap", ""}:
+    if "date" in found and not guesses.counts_beside_dates(sheet, found):
         data = trackers.read(sheet, found, request)
     else:
         unused = {

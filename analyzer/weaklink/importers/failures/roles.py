@@ -1,6 +1,7 @@
 """Works out which column of a table of failures is which."""
 
 import re
+import shlex
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -37,9 +38,19 @@ _IGNORED = ("fn", "failurenumber", "failureno", "failure", "no", "n", "index", "
 _MANY_VALUED = ("component", "labels")
 
 
+def flag(role: str, heading: str) -> str:
+    """As it can be pasted into a shell."""
+    return f"--column {shlex.quote(f'{role}={heading}')}"
+
+
 def key(heading: str) -> str:
     """Without its unit, as in `Time (h)`."""
-    return key_of(re.sub(r"[(\[].*[)\]]", "", heading[:200]))
+    plain = key_of(re.sub(r"[(\[].*[)\]]", "", heading[:200]))
+    return (
+        "gap"
+        if re.fullmatch("[a-z]+(since(the)?(last|previous)|between)(failure|fault|defect|bug|crash)(e?s)?", plain)
+        else plain
+    )
 
 
 @lru_cache(1024)
@@ -93,6 +104,8 @@ class Roles:
                             f"{sheet.name} has two columns headed {sheet.headings[columns[0]]}. Rename or remove one."
                         )
                     sheet.notes.append(f"Of {names}, the last was read. For another: --column {role}=HEADING.")
+        if "time" in found and "time" not in self.given:
+            _prefer_first_clock(sheet, found, keys)
         return found
 
     @staticmethod
@@ -113,6 +126,18 @@ class Roles:
                 f"--column {role}={wanted} fits {len(columns)} columns. Only counts can be averaged, so name one."
             )
         return columns
+
+
+def _prefer_first_clock(sheet: Sheet, found: dict[str, list[int]], keys: list[str]) -> None:
+    """In `Week, Test hours`, the second may be each week's or the total so far. Only the user can say."""
+    taken = {column for role, columns in found.items() if role != "time" for column in columns}
+    clocks = [at for at, one in enumerate(keys) if at not in taken and role_of(one) == "time"]
+    if len({keys[at] for at in clocks}) > 1 and any(unit in keys[found["time"][0]] for unit in UNITS):
+        found["time"], other = clocks[:1], sheet.headings[clocks[1]]
+        sheet.notes.append(
+            f"{other} was not used. If it is each interval's effort, add {flag('effort', other)}; "
+            f"if it is the time so far, {flag('time', other)}."
+        )
 
 
 def unknown(sheet: Sheet, found: Mapping[str, list[int]]) -> list[int]:

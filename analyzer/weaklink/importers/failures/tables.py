@@ -1,6 +1,7 @@
 """Failure times, gaps, counts and cumulative counts, from a table."""
 
 import re
+import shlex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ def read(sheet: Sheet, found: dict[str, list[int]], named: set[str], request: Re
     else:
         rows = {"": np.arange(len(sheet.rows))}
     sets = {name: read_rows(its_rows) for name, its_rows in rows.items()}
-    end = _end(sheet, request, table.first_day, max(data.end for data in sets.values()))
+    end = _end(sheet, request, table, max(data.end for data in sets.values()))
     sets = {name: _ending_at(data, end) for name, data in sets.items()}
     whole = _as_times(sets.pop("")) if "" in sets else together(list(sets.values()))
     if whole.counts is None and whole.total > MAX_FAILURE_TIMES:
@@ -76,7 +77,7 @@ class _Table:
     def __init__(self, sheet: Sheet, found: dict[str, list[int]], request: Request) -> None:
         self._sheet, self._found = sheet, found
         self.first_day: float | None = None
-        self.clock = "intervals"
+        self.clock, self.origin = "intervals", 0.0
         self._values: dict[str, Floats] = {}
         for role in ("gap", "count", "cumulative", "length", "effort", "testers"):
             if role in found:
@@ -102,8 +103,8 @@ class _Table:
         gaps = self._values["gap"][rows] if "gap" in self._values else None
         times = self._values["time"][rows] if "time" in self._values else np.cumsum(self._values["gap"][rows])
         if "time" in self._values:
-            heading = self._sheet.headings[self._found["time"][0]]
-            gaps_instead = f"If these are the gaps between failures, use --column 'gap={heading}'; else sort the rows"
+            flag = roles.flag("gap", self._sheet.headings[self._found["time"][0]])
+            gaps_instead = f"If these are the gaps between failures, use {flag}; else sort the rows"
             self._require_rising("time", rows, f"it is less than the time before. {gaps_instead}")
         if gaps is not None and "time" in self._values and gaps.any():
             self._compare("gap", np.cumsum(gaps), "time", times)
@@ -155,6 +156,7 @@ class _Table:
         steps = np.diff(distinct)
         if self.first_day is not None or (times[0] == 0 and counts[0]):
             last = distinct[-1] + (np.median(steps) if len(steps) else 1)
+            self.origin = 0.0 if self.first_day is not None else float(distinct[-1] - last)
             return np.asarray(np.append(distinct[1:], last)[place])
         if not len(steps):  # every interval has this length
             return np.cumsum(times)
@@ -163,7 +165,8 @@ class _Table:
             self._sheet.notes.append(
                 f"Observation is taken to begin at {times[0] - steps[0]:g}, one interval before the first time."
             )
-            return np.asarray(times - times[0] + steps[0])
+            self.origin = float(times[0] - steps[0])
+            return times - self.origin
         return times
 
     def _require_rising(self, role: str, rows: Rows, problem: str) -> None:
@@ -171,7 +174,7 @@ class _Table:
         if len(falls):
             column = self._found[role][0]
             raise self._sheet.bad_cell(
-                int(rows[falls[0] + 1]), column, problem.replace("HEADING", self._sheet.headings[column])
+                int(rows[falls[0] + 1]), column, problem.replace("HEADING", shlex.quote(self._sheet.headings[column]))
             )
 
     def _compare(self, spare: str, its_values: Floats, used: str, values: Floats) -> None:
@@ -181,7 +184,7 @@ class _Table:
         in_proportion = np.allclose(its_values * values[-1], values * its_values[-1], rtol=1e-3)
         how = "are in different units" if in_proportion else "do not agree"
         self._sheet.notes.append(
-            f"{names[0]} and {names[1]} {how}. {names[1]} was read; for the other: --column {spare}={names[0]}."
+            f"{names[0]} and {names[1]} {how}. {names[1]} was read; for the other: {roles.flag(spare, names[0])}."
         )
 
     def _drop_labels(self, column: int) -> None:
@@ -193,13 +196,13 @@ class _Table:
 
 
 def _unit_of(heading: str) -> str:
-    for word in re.findall(r"[a-z]+", heading.lower()):
+    for word in reversed(re.findall(r"[a-z]+", heading.lower())):
         if (unit := _SHORT_UNITS.get(word, word.removesuffix("s"))) in (*roles.UNITS, "millisecond"):
             return f"{unit}s"
     return "time"
 
 
-def _end(sheet: Sheet, request: Request, first_day: float | None, last: float) -> float:
+def _end(sheet: Sheet, request: Request, table: _Table, last: float) -> float:
     text = request.until or sheet.end
     if text is None:
         if not last:
@@ -208,10 +211,10 @@ def _end(sheet: Sheet, request: Request, first_day: float | None, last: float) -
                 "Give that with --until."
             )
         return last
-    if first_day is not None:
-        end = dates.read_flag("--until", text) - first_day
+    if table.first_day is not None:
+        end = dates.read_flag("--until", text) - table.first_day
     else:
-        end = float(text) if re.fullmatch(r"\d+(\.\d*)?([eE][-+]?\d\d?)?", text) else 0
+        end = float(text) - table.origin if re.fullmatch(r"\d+(\.\d*)?([eE][-+]?\d\d?)?", text) else 0
     if end <= 0:
         raise WeaklinkError(
             f"The end of observation is {text!r}, but it must be a time on the file's clock, after its start."

@@ -17,6 +17,7 @@ from .tables import rows_by_component
 
 MAX_INTERVALS = 10_000
 _BUG = re.compile(r"\b(bugs?|bugfix|defects?|fault|failure|incident|regression|crash|fehler)\b")
+_NOT = re.compile(r"\b(not?|non)\b")
 _NO_FAULT = ("duplicate", "not a bug", "invalid", "works as designed", "working as intended")
 _ROLES = ("key", "type", "priority", "component", "resolution", "labels")
 _DAYS_IN = {"hour": 1 / 24, "h": 1 / 24, "day": 1, "d": 1, "week": 7, "w": 7}
@@ -68,7 +69,7 @@ def _faults(values: dict[str, list[list[str]]], request: Request, sheet: Sheet) 
     for role, wanted in (("type", request.types), ("priority", request.priorities), ("component", request.components)):
         if wanted:
             options = [own + tags for own, tags in zip(values[role], labels, strict=True)]
-            kept &= _having(f"--{role}", wanted, options, sheet.name)
+            kept &= _having(f"--{role}", wanted, options, values[role], sheet.name)
     types = [own or tags for own, tags in zip(values["type"], labels, strict=True)]
     if not request.types and any(types):
         kept &= _bugs(types, kept, sheet.notes)
@@ -85,12 +86,15 @@ def _first_mentions(keys: list[list[str]], notes: list[str]) -> np.ndarray:
     return kept
 
 
-def _having(flag: str, wanted: tuple[str, ...], options: list[list[str]], source: str) -> np.ndarray:
-    known = Counter(one for row in options for one in row)
+def _having(
+    flag: str, wanted: tuple[str, ...], options: list[list[str]], own: list[list[str]], source: str
+) -> np.ndarray:
+    known = {one.casefold() for row in options for one in row}
+    listed = Counter(one for row in (own if any(own) else options) for one in row)
     for name in wanted:
-        if name.casefold() not in map(str.casefold, known):
+        if name.casefold() not in known:
             there = (
-                f"There are: {', '.join(one for one, _ in known.most_common(20))}."
+                f"There are: {', '.join(one for one, _ in listed.most_common(20))}."
                 if known
                 else "It has no such column; name one with --column."
             )
@@ -100,7 +104,9 @@ def _having(flag: str, wanted: tuple[str, ...], options: list[list[str]], source
 
 
 def _bugs(types: list[list[str]], kept: np.ndarray, notes: list[str]) -> np.ndarray:
-    is_bug = np.array([any(_BUG.search(one.lower()) for one in row) for row in types], bool)
+    is_bug = np.array(
+        [any(_BUG.search(one.lower()) and not _NOT.search(one.lower()) for one in row) for row in types], bool
+    )
     if not is_bug.any():
         notes.append("No issue is marked as a bug, so all were counted. Choose some with --type.")
         return ~is_bug
