@@ -10,6 +10,8 @@ import weaklink
 from support import EXAMPLES
 from weaklink.system.census import Census
 
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
 
 def figures(value, path=""):
     """Every leaf of a result, by its path."""
@@ -28,8 +30,7 @@ def assert_same(result, other):
 
 @pytest.fixture
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as workers:
         yield workers
 
 
@@ -99,3 +100,12 @@ def test_no_scheduler(shop, monkeypatch):
 def test_without_dask(shop):
     source = "import sys; sys.modules['dask'] = None; from weaklink.cli import main; sys.exit(main())"
     assert "weaklink[cluster]" in shop.execute("python", "-c", source, "report", "--cluster", "local", status=2).stderr
+
+
+def test_no_worker(shop, monkeypatch):
+    monkeypatch.setattr("weaklink.system.cluster.PATIENCE_SECONDS", 0.5)
+    with (
+        distributed.LocalCluster(n_workers=0, **ON_LOOPBACK) as empty,
+        pytest.raises(weaklink.WeaklinkError, match="no worker"),
+    ):
+        shop.report(cluster=empty.scheduler_address)

@@ -68,7 +68,7 @@ def connected(address: str) -> Iterator[Cluster]:
             yield Cluster(client)
     except distributed.KilledWorker:
         raise WeaklinkError("One shard brought down several workers in turn. Give each worker 2 GB or more.") from None
-    except distributed.exceptions.WorkerStartTimeoutError:
+    except TimeoutError:
         raise WeaklinkError(
             f"The cluster at {address} has had no worker for {PATIENCE_SECONDS} s. "
             f"Start one with `dask worker {address}`."
