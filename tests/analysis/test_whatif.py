@@ -216,3 +216,12 @@ def test_a_fallback_that_calls_what_is_called_next_anyway(folder):
             0.4 * 0.1 * 0.9, abs=0.008
         )
     assert store.whatif(fix="p.db").scenario.estimate == pytest.approx(1)  # a module stands for its functions
+
+
+def test_unattributed_failures_are_rates_and_not_usage(folder):
+    folder.package(a="def work(): pass")
+    driver = "import weaklink_agent as w\nfrom p import a\nfor n in range(500):\n with w.run('job'):\n  a.work()\n  if {}: w.fail()"
+    folder.record(driver.format("n % 5 == 0"), "--label", "failing")
+    folder.record(driver.format("False"), "--label", "sound")
+    store = weaklink.open(folder.store)
+    assert [store.whatif(usage=label).scenario.estimate for label in ("sound", "failing")] == pytest.approx([0.8, 1])

@@ -62,9 +62,8 @@ class Present:
         if not self.earlier or not self.releases:
             return chain
         changed = np.isin(chain.owner, [plan.symbols[name] for name in self.releases.changed])[chain.source]
-        faulty = (chain.target == TO_FAILURE) | np.isin(
-            kind_of(chain.owner[chain.source], chain.cause), list(defects.kinds)
-        )
+        kinds = kind_of(chain.owner[chain.source], chain.cause)
+        faulty = (chain.target == TO_FAILURE) | np.isin(kinds, list(defects.kinds))
         counts, is_earlier = chain.counts.copy(), np.arange(chain.counts.shape[1]) & Role.AGE_BIT > 0
         for side in sides:
             counts[:, side] = _as_of_now(counts[:, side], is_earlier[side], chain.source, faulty, changed)
@@ -100,9 +99,8 @@ def _as_of_now(counts: Floats, is_earlier: Mask, source: Integers, faulty: Mask,
     kept = np.where((changed & (seen_now | faulty))[:, None], now, counts)
     calm_now, calm_ever, calm_kept = (part.sum(axis=1) * ~faulty for part in (now, counts, kept))
     # A trace of the old paths leaves every loop a way out, and serves the states that only they reach.
-    flow = calm_now + _TRACE * calm_ever / np.maximum(of_source(calm_ever), 1e-300) * (
-        of_source(calm_now) < _ENOUGH_VISITS
-    )
+    trace = _TRACE * calm_ever / np.maximum(of_source(calm_ever), 1e-300)
+    flow = calm_now + trace * (of_source(calm_now) < _ENOUGH_VISITS)
     flow /= np.maximum(of_source(flow), 1e-300)
 
     def shared_out(part: Floats) -> Floats:

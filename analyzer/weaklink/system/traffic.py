@@ -75,15 +75,16 @@ class BorrowedUsage:
     A state that the baseline never saw fails as its kin do, else as its component does, else as the average visit.
     """
 
-    def __init__(self, chain: Chain, today: Effects) -> None:
+    def __init__(self, chain: Chain, today: Effects, unattributed: int) -> None:
         self._chain, self._today = chain, today
         self._is_defect = np.isin(kind_of(chain.owner[chain.source], chain.cause), list(today.faults.defects.kinds))
+        self._is_defect |= chain.outcome == unattributed  # such a failure is a move to a state of its own
         self._kin = np.unique(chain.kin, return_inverse=True)[1]
         self._counts = pooled(chain.counts, min(2 * _JACKKNIFE_GROUPS, chain.counts.shape[1]))
         self._old, self._new = self._counts[:, BASELINE].sum(axis=1), self._counts[:, NEW].sum(axis=1)
         self.model, self.faults = self._build(self._old, self._new)
         self._seen = np.bincount(chain.source, self._old, chain.states)
-        self._strange = (np.bincount(chain.owner, self._seen) == 0)[chain.owner]
+        self._strange = (np.bincount(chain.owner, self._seen) == 0)[chain.owner] & (chain.owner != unattributed)
         self.strangers = np.unique(chain.owner[self._strange])  # components that the baseline never visited
 
     def answer(self, scaling: Scaling) -> Answer:

@@ -74,7 +74,7 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
     today = present.effects(todays_chain, defects)
     traffic: Traffic
     if usage:
-        traffic = BorrowedUsage(chain, today)
+        traffic = BorrowedUsage(chain, today, plan.symbols[UNATTRIBUTED])
         warnings += _about_strangers([plan.names[symbol] for symbol in traffic.strangers])
     elif shares is not None:
         traffic = NewMix(chain, today, census.by_group[2], _hidden_in(entries, shares, warnings))
