@@ -84,8 +84,8 @@ class Writer:
         if len(stretches) == 1:
             yield fetch_columns(self._connection, query)
             return
-        work = progress.Work("Importing", len(stretches))
         self._connection.execute(f"CREATE OR REPLACE TEMP TABLE in_order AS {query}")
+        work = progress.Work("Importing", len(stretches))
         for low, high in stretches:
             yield fetch_columns(self._connection, f"FROM in_order WHERE run >= {low << 4:d} AND run < {high << 4:d}")
             work.advance()

@@ -17,9 +17,9 @@ Columns = dict[str, NDArray[Any]]
 
 def append_columns(connection: Connection, table: str, columns: Mapping[str, NDArray[Any]]) -> None:
     if len(next(iter(columns.values()))):
-        connection.register("incoming", {name: np.ascontiguousarray(values) for name, values in columns.items()})
+        # DuckDB finds the variable by its name. Registered as a view, it would be kept until the transaction ends.
+        incoming = {name: np.ascontiguousarray(values) for name, values in columns.items()}  # noqa: F841
         connection.execute(f"INSERT INTO raw.{table} BY NAME FROM incoming")
-        connection.unregister("incoming")
 
 
 def append_rows(connection: Connection, table: str, rows: Sequence[Sequence[object]]) -> None:
