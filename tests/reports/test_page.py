@@ -9,6 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import failure_data
 import weaklink
+from analysis.synthetic import imported
 from support import missing
 
 
@@ -192,3 +193,11 @@ def test_the_growth_page(tmp_path, show):
     )
     assert (page.locator(".plot").count(), page.locator(".band").count()) == (5, 3)
     assert_plots_fit(page)
+
+
+def test_the_panel_is_of_the_current_release(tmp_path, show):
+    imported(tmp_path, {"A!": 500, "A": 500, "B!": 100, "B": 900}, release="1")
+    page = show(imported(tmp_path, {"A": 1000, "B!": 100, "B": 900}, release="2").report())
+    assert (page.inner_text("#reliability"), page.locator("#releases .chosen").count()) == ("95.0%", 1)
+    page.locator("#mix input").first.fill("0.8")
+    assert page.inner_text("#mix output[name=reliability]") == "98.0%"

@@ -44,7 +44,7 @@ def print_growth(growth: Growth, *, everything: bool = False) -> None:
         screen.table(["Parameters of", ""], ([one.name, parameters(one)] for one in converged), left=(0, 1))
         screen.table(
             ["Forecast of the last third", "Tail error"],
-            ([one.name, figure(one.tail_error)] for one in growth.forecasts),
+            ([one.name, figure(round(one.tail_error, 4))] for one in growth.forecasts),
         )
     screen.table(component_headings(growth), map(component_row, growth.components[most(_COMPONENTS)]), left=(0, 2))
     if growth.components:
@@ -164,7 +164,7 @@ def middle(estimate: Estimate) -> str:
 def model_figures(one: Model) -> list[str]:
     total = figure(one.total_faults or 0) if one.bounded else "no limit"
     shares = ("" if value is None else f"{value:.3f}" for value in (one.kolmogorov_smirnov, one.r_squared))
-    errors = ("" if value is None else figure(value) for value in (one.mean_squared_error, one.tail_error))
+    errors = ("" if value is None else figure(round(value, 4)) for value in (one.mean_squared_error, one.tail_error))
     return [f"{one.aic:,.1f}", total, *shares, *errors]
 
 

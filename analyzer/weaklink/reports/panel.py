@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..system.intervals import proportion
-from ..system.results import Combination, Component, Report
+from ..system.results import Combination, Component, Entry, Report
 from . import words
 
 _SLIDERS = 6
@@ -25,13 +25,20 @@ def panel(report: Report) -> Panel:
     names = combinations[-1].fixed if combinations else []
     answers = {"".join(str(int(name in one.fixed)) for name in names): _answer(one, command) for one in combinations}
 
-    kept = report.entries if len(report.entries) <= _SLIDERS else report.entries[: _SLIDERS - 1]
-    entries = [_slider(one.name, shlex.quote(one.name), one.runs, one.failed_runs, report.runs) for one in kept]
-    if rest := report.entries[len(kept) :]:
+    entries = _sliders(report._current_entries)
+    data = {"fixes": answers, "entries": entries, "command": command}
+    return Panel([one for one in report.components if one.name in names], entries, data)
+
+
+def _sliders(entries: list[Entry]) -> list[dict[str, object]]:
+    if not any(one.failed_runs for one in entries):
+        return []
+    total, kept = sum(one.runs for one in entries), entries if len(entries) <= _SLIDERS else entries[: _SLIDERS - 1]
+    sliders = [_slider(one.name, shlex.quote(one.name), one.runs, one.failed_runs, total) for one in kept]
+    if rest := entries[len(kept) :]:
         runs, failed = sum(one.runs for one in rest), sum(one.failed_runs for one in rest)
-        entries.append(_slider(f"The other {len(rest):,}", "", runs, failed, report.runs))
-    data = {"fixes": answers, "entries": entries, "today": report.reliability.estimate, "command": command}
-    return Panel([one for one in report.components if one.name in names], entries * bool(report.failed_runs), data)
+        sliders.append(_slider(f"The other {len(rest):,}", "", runs, failed, total))
+    return sliders
 
 
 def _answer(one: Combination, command: str) -> dict[str, str]:

@@ -73,6 +73,7 @@ def assess(store: Path, options: Options, *, for_page: bool = True) -> Report:
         propagation=spread,
         fix_order=fixing.fix_order(plan, effects, components),
         warnings=warnings,
+        _current_entries=_entries(present.current.survey),
         _combinations=fixing.combinations(plan, effects, components) if for_page else [],
     )
 
@@ -97,7 +98,7 @@ def _without_model(survey: Survey, census: Census, releases: Releases | None, op
         components=[],
         calls=_call_counts(census),
         transitions=[],
-        entries=[Entry(entry.name, entry.runs, entry.failed_runs) for entry in entries if entry.runs],
+        entries=_entries(survey),
         defects=_defects(survey, census, releases),
         releases=releases.summaries() if releases else [],
         interfaces=[],
@@ -116,6 +117,10 @@ def _without_model(survey: Survey, census: Census, releases: Releases | None, op
         ),
         warnings=advice.about_recording(survey),
     )
+
+
+def _entries(survey: Survey) -> list[Entry]:
+    return [Entry(entry.name, entry.runs, entry.failed_runs) for entry in survey.entries if entry.runs]
 
 
 def _defects(survey: Survey, census: Census, releases: Releases | None) -> list[Defect]:

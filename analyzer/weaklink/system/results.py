@@ -198,7 +198,9 @@ class Report(Result):
     complexity: Complexity | None
     scope: Scope
     warnings: list[str]
-    _combinations: list[Combination] = field(default_factory=list, repr=False, compare=False)  # for the page
+    # For the page's what-if panel:
+    _combinations: list[Combination] = field(default_factory=list, repr=False, compare=False)
+    _current_entries: list[Entry] = field(default_factory=list, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

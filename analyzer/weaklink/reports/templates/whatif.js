@@ -1,5 +1,5 @@
 {
-  const { fixes, entries, today, command } = JSON.parse(document.getElementById("answers").textContent);
+  const { fixes, entries, command } = JSON.parse(document.getElementById("answers").textContent);
   const percent = (share) => {
     const distance = Math.min(share, 1 - share);
     return distance < 1e-12 ? `${Math.round(share) * 100}%` : `${(share * 100).toFixed(Math.max(1, -1 - Math.floor(Math.log10(distance))))}%`;
@@ -29,6 +29,7 @@
     const weighted = (value) => entries.map((entry, at) => shares[at] * value(entry));
     const reliability = sum(weighted((entry) => entry.reliability));
     const [down, up] = ["low", "high"].map((end) => Math.hypot(...weighted((entry) => entry[end] - entry.reliability)));
+    const today = sum(entries.map((entry) => entry.share * entry.reliability));
     const change = (100 * (reliability - today)).toPrecision(2);
     const flags = entries.map((entry, at) => (entry.word ? ` --mix ${entry.word}=${+shares[at].toFixed(4)}` : ""));
     show(form, {
