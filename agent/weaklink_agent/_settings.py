@@ -132,7 +132,7 @@ def as_choice(*choices: str) -> Callable[[Any], str]:
     return parse
 
 
-def _quantity(value: Any, units: Mapping[str, float], low: float, high: float, wanted: str) -> float:
+def as_quantity(value: Any, units: Mapping[str, float], low: float, high: float, wanted: str) -> float:
     text = as_text(value).lower()
     unit = next(unit for unit in units if text.endswith(unit))
     try:
@@ -146,15 +146,17 @@ def _quantity(value: Any, units: Mapping[str, float], low: float, high: float, w
 
 def as_share(value: Any, low: float = 0) -> float:
     bounds = "above 0, up to 1" if low else "from 0 to 1"
-    return round(_quantity(value, {"%": 0.01, "": 1}, low, 1, f"it must be a share {bounds}, such as 0.99 or 99%"), 15)
+    return round(
+        as_quantity(value, {"%": 0.01, "": 1}, low, 1, f"it must be a share {bounds}, such as 0.99 or 99%"), 15
+    )
 
 
 def as_seconds(value: Any) -> float:
-    return _quantity(value, _SECONDS, 1e-6, 1e9, "it must be a time in seconds, such as 2.5 or 300ms")
+    return as_quantity(value, _SECONDS, 1e-6, 1e9, "it must be a time in seconds, such as 2.5 or 300ms")
 
 
 def _as_bytes(value: Any) -> int:
-    return int(_quantity(value, _BYTES, 1e6, 1e15, "it must be a size of at least 1MB, such as 500MB"))
+    return int(as_quantity(value, _BYTES, 1e6, 1e15, "it must be a size of at least 1MB, such as 500MB"))
 
 
 def _as_switch(value: Any) -> bool:
@@ -163,7 +165,7 @@ def _as_switch(value: Any) -> bool:
     return _SWITCH[as_text(value).lower()]
 
 
-def _as_list(value: Any) -> list[str]:
+def as_list(value: Any) -> list[str]:
     items = [value] if isinstance(value, str | type) or not hasattr(value, "__iter__") else value
     texts = [f"{item.__module__}.{item.__name__}" if isinstance(item, type) else item for item in items]
     if isinstance(value, dict) or not all(isinstance(text, str) for text in texts):
@@ -189,21 +191,21 @@ def _as_module(name: str) -> str:
 
 
 def _as_modules(value: Any) -> list[str]:
-    names = [_as_module(name) for name in _as_list(value)]
+    names = [_as_module(name) for name in as_list(value)]
     if not all(map(_is_dotted, names)):
         raise ValueError("it must name packages or modules as they are imported, such as shop or shop.api")
     return names
 
 
 def _as_entries(value: Any) -> list[str]:
-    pairs = [name.partition(":")[::2] for name in _as_list(value)]
+    pairs = [name.partition(":")[::2] for name in as_list(value)]
     if not all(_is_dotted(_as_module(module)) and function for module, function in pairs):
         raise ValueError("it must be MODULE:FUNCTION, such as shop.api:checkout or shop.api:Cart.add")
     return [f"{_as_module(module)}:{function}" for module, function in pairs]
 
 
 def _as_exceptions(value: Any) -> list[str]:
-    names = [name.replace(":", ".") for name in _as_list(value)]
+    names = [name.replace(":", ".") for name in as_list(value)]
     if not all(map(_is_dotted, names)):
         raise ValueError("it must name exception classes, such as KeyError or shop.errors.OutOfStock")
     return names

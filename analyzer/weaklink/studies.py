@@ -1,8 +1,7 @@
 """One call for `weaklink growth`: checks its options, and studies a file, a tracker or a store."""
 
-import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -90,13 +89,7 @@ def _wishes(values: Mapping[str, Any]) -> Wishes:
 
 
 def _within(value: Any, low: float, high: float, wanted: str) -> float:
-    try:
-        number = float(settings.as_text(value))
-    except ValueError:
-        number = math.nan
-    if not low <= number <= high:
-        raise ValueError(f"it must be a number {wanted}")
-    return number
+    return settings.as_quantity(value, {"": 1}, low, high, f"it must be a number {wanted}")
 
 
 def _as_amount(value: Any) -> float:
@@ -111,10 +104,5 @@ def _as_exponent(value: Any) -> float:
     return _within(value, 0.01, 2, "from 0.01 to 2")
 
 
-def _as_names(value: str | Iterable[str]) -> tuple[str, ...]:
-    return tuple(
-        name.strip()
-        for text in ([value] if isinstance(value, str) else value)
-        for name in text.split(",")
-        if name.strip()
-    )
+def _as_names(value: Any) -> tuple[str, ...]:
+    return tuple(settings.as_list(value))

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import WeaklinkError
 from ..store import exports, shards
 from ..store.database import reading
-from ..store.queries import Selection
+from ..store.queries import NO_RUNS, Selection
 from ..system import names
 from ..system.assessment import Counted, assess, count
 from ..system.choice import hold_contest
@@ -71,7 +71,7 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
         files = {output: table or "calls"}
     with reading(store) as connection:
         selection = Selection(connection, options.filter)
-        require_known(options.filter, selection.survey())
+        require_known(options.filter, Selection(connection, NO_RUNS).survey())
         if kind == "shards":
             with _drafting(output) as draft:
                 draft.mkdir()

@@ -28,6 +28,9 @@ class Filter:
     releases: tuple[str, ...] | None = None  # any of these; "" stands for none
 
 
+NO_RUNS = Filter(since_ns=0, until_ns=0)  # a quick survey of these still has the labels and releases
+
+
 class Selection:
     """The runs that pass a filter. `matches` is that as SQL, on the columns of raw.all_runs."""
 

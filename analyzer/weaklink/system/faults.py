@@ -10,6 +10,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ..chain.fitted import Chain
 from ..chain.forest import Integers
 from ..store.survey import Survey
 from .composite import Composite, Mask
@@ -39,6 +40,10 @@ class Defects:
             self.by_id[group.cause.defect] |= kinds
             if group.cause.callee and callee != component:
                 self.by_interface[component, callee] |= kinds
+
+    def raised_by(self, chain: Chain) -> Mask:
+        """Which of a chain's moves raise one of these."""
+        return np.isin(kind_of(chain.owner[chain.source], chain.cause), list(self.kinds))
 
 
 class Faults:

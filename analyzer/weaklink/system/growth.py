@@ -96,8 +96,10 @@ class _Clock:
         if self.name == "runs":
             return releases.runs_in
         spent = releases.calls_in if self.name == "calls" else releases.seconds_in
+        if component is not None:
+            return spent[component]
         parts = [spent[name] for name in releases.calls_in if name != UNATTRIBUTED]
-        return np.asarray(sum(parts, 0 * releases.runs_in) if component is None else spent[component])
+        return np.asarray(sum(parts, 0 * releases.runs_in))
 
     def discoveries(self, component: str | None) -> Failures:
         so_far = np.cumsum(self.spent(component).sum(axis=0))

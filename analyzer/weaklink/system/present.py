@@ -18,7 +18,7 @@ from ..store.survey import Survey
 from .census import Census
 from .composite import FittedComposite, Mask
 from .effects import Effects
-from .faults import Defects, kind_of
+from .faults import Defects
 from .plan import Plan, Role
 from .releases import Releases
 from .sources import Sources
@@ -62,8 +62,7 @@ class Present:
         if not self.earlier or not self.releases:
             return chain
         changed = np.isin(chain.owner, [plan.symbols[name] for name in self.releases.changed])[chain.source]
-        kinds = kind_of(chain.owner[chain.source], chain.cause)
-        faulty = (chain.target == TO_FAILURE) | np.isin(kinds, list(defects.kinds))
+        faulty = (chain.target == TO_FAILURE) | defects.raised_by(chain)
         counts, is_earlier = chain.counts.copy(), np.arange(chain.counts.shape[1]) & Role.AGE_BIT > 0
         for side in sides:
             counts[:, side] = _as_of_now(counts[:, side], is_earlier[side], chain.source, faulty, changed)

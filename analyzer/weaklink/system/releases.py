@@ -109,15 +109,12 @@ class Releases:
                 function.module, f"{function.qualname} {function.line}"
             ] = count
         found = []
-        for at, release in enumerate(self.names):
+        for at, (release, whole) in enumerate(zip(self.names, self.summaries(), strict=True)):
             ran = [
                 name for name in sorted(self.calls_in) if self.calls(name)[at] or self.failures_of(name)[: at + 1].any()
             ]
             components = [self._metrics(name, at, sum(lines[release, name].values())) for name in ran]
-            runs, failed = round(self.runs[at]), sum(one.failures for one in components)
-            found.append(
-                ReleaseHistory(release or None, runs, failed, proportion(failed, runs).complement(), components)
-            )
+            found.append(ReleaseHistory(whole.name, whole.runs, whole.failed_runs, whole.reliability, components))
         return found
 
     def _chances(self, component: str) -> Floats:

@@ -16,7 +16,7 @@ from ..chain.grams import Floats, pooled
 from ..results import Estimate
 from .composite import Composite, FittedComposite, Mask
 from .effects import Effects
-from .faults import Faults, kind_of
+from .faults import Faults
 from .intervals import clustered, difference, proportion
 
 BASELINE, NEW = slice(0, None, 2), slice(1, None, 2)
@@ -77,7 +77,7 @@ class BorrowedUsage:
 
     def __init__(self, chain: Chain, today: Effects, unattributed: int) -> None:
         self._chain, self._today = chain, today
-        self._is_defect = np.isin(kind_of(chain.owner[chain.source], chain.cause), list(today.faults.defects.kinds))
+        self._is_defect = today.faults.defects.raised_by(chain)
         self._is_defect |= chain.outcome == unattributed  # such a failure is a move to a state of its own
         self._kin = np.unique(chain.kin, return_inverse=True)[1]
         self._counts = pooled(chain.counts, min(2 * _JACKKNIFE_GROUPS, chain.counts.shape[1]))

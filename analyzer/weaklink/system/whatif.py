@@ -12,7 +12,7 @@ from ..errors import WeaklinkError
 from ..results import Estimate
 from ..store import shards
 from ..store.database import is_store
-from ..store.queries import FEW_RUNS, Filter
+from ..store.queries import FEW_RUNS, NO_RUNS, Filter
 from ..store.survey import EntryCounts, Survey, merged
 from . import advice, names
 from . import question as asked
@@ -114,7 +114,7 @@ def _select(stack: ExitStack, store: Path, options: Options, usage: str | None) 
     wanted, other = options.filter, None
     sources = stack.enter_context(opened(store, options, wanted if usage is None else Filter()))
     if usage is not None:
-        labels, folder = sources.survey(Filter(since_ns=0, until_ns=0)).labels, Path(usage)
+        labels, folder = sources.survey(NO_RUNS).labels, Path(usage)
         if usage in labels:
             other = _Runs(sources, Filter(usage), sources.survey(Filter(usage)))
             wanted = wanted if wanted.label else replace(wanted, other_than_label=usage)
