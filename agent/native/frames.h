@@ -112,7 +112,8 @@ frame_enter_anyhow(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObje
 static HOT void
 frame_enter(PyThreadState *thread, _PyInterpreterFrame *frame, PyCodeObject *code, uint32_t id, Arrival arrival)
 {
-    const Function *function = &agent.functions[id];
+    Function *function = &agent.functions[id];
+    function->touched = true;
     Level *top = strand_top(thread);
     Link *link = link_current(thread);
     uint64_t serial = link ? link->serial : 0;

@@ -105,14 +105,17 @@ link_discard(Link *link)
     return link ? Py_NewRef(Py_None) : NULL;
 }
 
-/* The current context's link, borrowed, or NULL. */
+/* The current context's link, or else the ambient one, borrowed; or NULL. */
 static inline Link *
 link_current(PyThreadState *thread)
 {
     PyObject *value = NULL;
     if (!thread->context || PyContextVar_Get(agent.link_variable, NULL, &value) < 0 || !value) {
-        return NULL;
+        return (Link *)agent.ambient;
     }
     Py_DECREF(value);
-    return Py_IS_TYPE(value, &LinkType) ? (Link *)value : NULL;
+    if (!Py_IS_TYPE(value, &LinkType) || (UNLIKELY(agent.ambient) && state_of(((Link *)value)->call) == ENDED)) {
+        return (Link *)agent.ambient;
+    }
+    return (Link *)value;
 }

@@ -122,6 +122,7 @@ module_close(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
     stacks_clear();
     runs.generation++;
     spool_close();
+    Py_CLEAR(agent.ambient);
     Py_CLEAR(agent.session);
     Py_RETURN_NONE;
 }
@@ -245,6 +246,44 @@ module_end(PyObject *Py_UNUSED(module), PyObject *arguments)
     Py_RETURN_NONE;
 }
 
+static PyObject *
+module_discard(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    Link *link;
+    if (!PyArg_ParseTuple(arguments, "O!", &LinkType, &link)) {
+        return NULL;
+    }
+    if (agent.recording && state_of(link->call) == OPEN) {
+        run_close(link->call->run, DISSOLVED, NULL, clock_ns());
+        link->call->run->state = ENDED;
+    }
+    Py_RETURN_NONE;
+}
+
+static PyObject *
+module_surround(PyObject *Py_UNUSED(module), PyObject *link)
+{
+    Py_XSETREF(agent.ambient, Py_IS_TYPE(link, &LinkType) ? Py_NewRef(link) : NULL);
+    Py_RETURN_NONE;
+}
+
+static PyObject *
+module_touched(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(unused))
+{
+    PyObject *ids = PyList_New(0);
+    for (size_t id = 0; ids && id < agent.function_capacity; id++) {
+        if (agent.functions[id].touched && agent.functions[id].component) {
+            PyObject *number = PyLong_FromSize_t(id);
+            if (!number || PyList_Append(ids, number) < 0) {
+                Py_CLEAR(ids);
+            }
+            Py_XDECREF(number);
+            agent.functions[id].touched = false;
+        }
+    }
+    return ids;
+}
+
 static struct PyModuleDef definition = {
     PyModuleDef_HEAD_INIT,
     .m_name = "weaklink_agent._native",
@@ -260,6 +299,9 @@ static struct PyModuleDef definition = {
         {"current", module_current, METH_NOARGS, NULL},
         {"begin", module_begin, METH_VARARGS, NULL},
         {"end", module_end, METH_VARARGS, NULL},
+        {"discard", module_discard, METH_VARARGS, NULL},
+        {"surround", module_surround, METH_O, NULL},
+        {"touched", module_touched, METH_NOARGS, NULL},
         EVENT_METHODS,
         {0},
     },

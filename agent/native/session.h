@@ -12,6 +12,7 @@ enum { ENTRY = 1, NO_RUN = 2, MUTES = 4, WATCHED = 8, BOUNDARY = 16, LENDS = 32,
 
 typedef struct {
     uint32_t id, component, flags; /* component 0: watched or an entry, but not traced */
+    bool touched;                  /* it has run since touched() was last asked */
     PyObject *info, *watcher; /* the info keeps the watcher alive */
 } Function;
 
@@ -23,6 +24,7 @@ static struct {
     PyObject *questions[QUESTIONS];
     PyObject *session; /* NULL while stopped */
     PyObject *link_variable;
+    PyObject *ambient; /* the link of code whose context has no live one, or NULL */
     bool recording, outermost;
     uint64_t deadline;
     uint64_t wary_until; /* after an attach; then 0 */
@@ -125,7 +127,7 @@ tell_trouble(void)
 static bool
 function_add(PyObject *answer, uint32_t *id)
 {
-    Function function;
+    Function function = {0};
     if (!PyArg_ParseTuple(answer, "IIIOO", &function.id, &function.component, &function.flags, &function.info,
                           &function.watcher)
         || function.id >> FUNCTION_BITS) {

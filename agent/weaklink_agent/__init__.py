@@ -8,6 +8,8 @@
     with weaklink_agent.run("nightly import"):
         ...
     weaklink_agent.stop()
+
+PYTEST_DONT_REWRITE: pytest would otherwise warn when this package is loaded before it.
 """
 
 # This package loads in every recorded process, so it imports nothing slow: no typing, re, enum or json.

@@ -148,6 +148,12 @@ class Blame:
         message = shorten(str(reason)) if is_plain((reason,)) and reason and self._settings.messages else ""
         link.notes.setdefault(_FAILURE, self._unattributed("fail()", message, place))
 
+    def overrule(self, link: Link, failure: Escape | str | None) -> None:
+        """Settle a run's outcome, whatever the program said of it. A text names a failure with no exception."""
+        link.notes.pop(_FAILURE, None)
+        if failure:
+            link.notes[_FAILURE] = self._unattributed(failure) if isinstance(failure, str) else failure
+
     def answered_badly(self, link: Link, answer: str, error: BaseException | None, suspect: Escape | None) -> None:
         """Note that a request got a 5xx answer, and find the exception behind that."""
         notes = link.notes

@@ -34,6 +34,9 @@ Texts define the ids that records use. Their first field says what they are:
     name      id, text
     fault     id, exception type, message, function id, line, id of the function that refused its arguments or 0
     remark    key, value
+    suite     token of this run of a test suite, its start, 1 if it adds to the one before or else 0, tests collected
+    test      id of its run's name, outcome, ids of the functions that it ran with commas between them
+    source    module, package, file: a module that the suite could have reached
 
 A reader ignores any further fields, and takes a missing last number for 0.
 The process and function texts are repeated at the start of each segment.

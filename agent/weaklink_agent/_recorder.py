@@ -68,6 +68,15 @@ if TYPE_CHECKING:
         def end(self, link: Link, error: BaseException | None, name: int, /) -> None:
             """Leave the link and end its run, under a new name if that is not 0."""
 
+        def discard(self, link: Link, /) -> None:
+            """End the link's run as if it had never been."""
+
+        def surround(self, link: Link | None, /) -> None:
+            """Give this link to all code, in any thread, whose context has no live one."""
+
+        def touched(self) -> list[int]:
+            """The ids of the traced functions that have run since this was last asked."""
+
         def callbacks(self) -> dict[str, Callable[..., object]]:
             """From 3.12: a callback for each sys.monitoring event."""
 

@@ -88,7 +88,9 @@ class Selector:
         self,
         settings: Settings,
         define: Callable[..., None],
+        is_test: Callable[[str], bool] | None = None,
     ) -> None:
+        self._is_test = is_test
         self._settings = settings
         self._define = define
         self._late_watchers: dict[tuple[str, str, str, int], Watcher] = {}
@@ -134,7 +136,7 @@ class Selector:
                 self.traced_modules.add(module)
             if traced or flags & ENTRY:
                 lines = len({line for _, _, line in code.co_lines() if line}) if code.co_flags & _OPTIMIZED else 0
-                self._define("function", function.id, module, qualname, self._shown(file), key[3], package, lines)
+                self._define("function", function.id, module, qualname, self.shown(file), key[3], package, lines)
             self._functions.setdefault(key, function)
         return self._functions[key]
 
@@ -154,6 +156,12 @@ class Selector:
             )
             if not typed_in and not file.startswith("<frozen "):
                 return False
+        return self.traces(names, file)
+
+    def traces(self, names: tuple[str, ...], file: str) -> bool:
+        """Whether the module with these names is traced. A script has two."""
+        if self._is_test and self._is_test(file):
+            return False
         if any(within(name, package) for name in names for package in self._settings.exclude):
             return False
         if self._settings.include:
@@ -176,5 +184,5 @@ class Selector:
             function == qualname and within(name, module) for module, function in self._entries for name in names
         )
 
-    def _shown(self, file: str) -> str:
+    def shown(self, file: str) -> str:
         return file.removeprefix(os.path.join(self._settings.root, "")).removeprefix("./")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ._watchers.types import Watcher
 
     Result = TypeVar("Result")
+    IsTest = Callable[[str], bool]
 
 SPOOL_FULL = -1
 SEGMENT_RECORDS = 1 << 19  # 25 MB
@@ -44,8 +45,11 @@ def say(message: str) -> None:
         pass
 
 
-def start_session(settings: Settings, *, attached: bool = False) -> Session:
-    """Start recording. `attached` says that the process may be in the middle of requests."""
+def start_session(settings: Settings, *, attached: bool = False, is_test: IsTest | None = None) -> Session:
+    """Start recording. `attached` says that the process may be in the middle of requests.
+
+    `is_test` says that the runs are tests, and which files hold them.
+    """
     global active
     if active:
         raise CannotRecordError(f"it is being recorded already, into {active.settings.store}")
@@ -57,7 +61,7 @@ def start_session(settings: Settings, *, attached: bool = False) -> Session:
         raise CannotRecordError(
             f"cannot write to {settings.store} ({error.strerror}). Choose another folder with --store"
         ) from None
-    session = Session(settings)
+    session = Session(settings, is_test)
     if attached and session.fallback_reason and settings.recorder != "python":
         raise CannotRecordError(
             f"{session.fallback_reason}, and the Python recorder would slow the process many times over. "
@@ -89,14 +93,15 @@ def start_or_say_why_not(settings: Settings, *, quietly: bool = False) -> bool:
 
 
 class Session:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, is_test: IsTest | None) -> None:
         self.settings = settings
+        self._is_testing = is_test is not None
         self.recorder, self.fallback_reason = _recorder.choose(settings.recorder)
-        self.selector = Selector(settings, self.define)
+        self.selector = Selector(settings, self.define, is_test)
         self.blame = Blame(settings, self.recorder.lookup, self.number, self.selector.traced_modules)
         self.raised, self.judge = self.blame.raised, self.blame.judge
         self._numbers: dict[tuple[object, ...], int] = {}
-        self._next_number = iter(range(1, 1 << 32)).__next__
+        self.next_number = iter(range(1, 1 << 32)).__next__
         self._disconnect: Callable[[], None] | None = None
         self._halted = False
         self.context_link = _link.get
@@ -114,7 +119,7 @@ class Session:
             settings.max_spool,
             # The spool's size is checked between segments, so they must be small beside its limit.
             min(SEGMENT_RECORDS, settings.max_spool // 16 // _format.RECORD_BYTES),
-            not settings.entry,
+            not settings.entry and not self._is_testing,
             round((settings.deadline or 0) * 1e9),
             settings.sample,
             WARY_NS if attached else 0,
@@ -140,9 +145,9 @@ class Session:
             self._disconnect()
         # With these a report can say why an -i or an --entry matched nothing.
         packages = {str(name).partition(".")[0] for name in list(sys.modules)} - sys.stdlib_module_names
-        self.remark("imported", ",".join(sorted(name for name in packages if not name.startswith("_"))[:2000]))
+        self.note("remark", "imported", ",".join(sorted(name for name in packages if not name.startswith("_"))[:2000]))
         if isinstance(crash := getattr(sys, "last_value", None), BaseException) and "pytest" not in sys.modules:
-            self.remark("crash", type(crash).__qualname__)
+            self.note("remark", "crash", type(crash).__qualname__)
         self.recorder.close()
 
     def after_fork(self) -> None:
@@ -152,14 +157,15 @@ class Session:
     def define(self, *fields: object) -> None:
         self.recorder.define(_format.text(*fields), True)
 
-    def remark(self, key: str, value: str) -> None:
-        self.recorder.define(_format.text("remark", key, value), False)
+    def note(self, *fields: object) -> None:
+        """Unlike a definition, this is written only once."""
+        self.recorder.define(_format.text(*fields), False)
 
     def number(self, *key: object) -> int:
         """The id of a name or a fault, given its kind and fields. It is written out if it is new or long unused."""
         number = self._numbers.get(key)
         if number is None:
-            number = self._next_number()
+            number = self.next_number()
             if len(self._numbers) >= MAX_REMEMBERED_TEXTS:
                 self._numbers.clear()
             if self.recorder.define(_format.text(key[0], number, *key[1:]), False):
@@ -203,7 +209,8 @@ class Session:
 
     def begin_block(self, name: str, frame: FrameType) -> Link | None:
         function = self.recorder.lookup(frame.f_code, frame.f_globals)
-        return self.recorder.begin(self.name(name), function.id if function and function.component else 0, False)
+        host = function.id if function and function.component else 0
+        return self.recorder.begin(self.name(name), host, self._is_testing)
 
     def fail(self, reason: str | BaseException | None, frame: FrameType) -> None:
         link = self.recorder.current()

@@ -151,6 +151,16 @@ def as_share(value: Any, low: float = 0) -> float:
     )
 
 
+def as_whole(low: int, high: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        text = as_text(value)
+        if not (text.isascii() and text.isdigit() and len(text) < 25 and low <= int(text) <= high):
+            raise ValueError(f"it must be a whole number from {low:,} to {high:,}")
+        return int(text)
+
+    return parse
+
+
 def as_seconds(value: Any) -> float:
     return as_quantity(value, _SECONDS, 1e-6, 1e9, "it must be a time in seconds, such as 2.5 or 300ms")
 

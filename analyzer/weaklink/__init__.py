@@ -6,25 +6,48 @@
     print(report.reliability, report.components[0].name)
 
 The names in `__all__` are the public interface. Everything else is free to change.
+
+PYTEST_DONT_REWRITE: pytest would otherwise warn when this package is loaded before it.
 """
 
 from .errors import WeaklinkError
 
 __version__ = "0.1.0"
 __all__ = [
-    "Check", "Estimate", "Growth", "Imported", "Recording", "Report", "WeaklinkError", "WhatIf",
-    "attach", "detach", "doctor", "growth", "import_files", "open", "to_html",
+    "Blame",
+    "Check",
+    "ChosenTests",
+    "Coverage",
+    "Estimate",
+    "Growth",
+    "Imported",
+    "Recording",
+    "Report",
+    "Scenarios",
+    "WeaklinkError",
+    "WhatIf",
+    "attach",
+    "detach",
+    "doctor",
+    "growth",
+    "import_files",
+    "open",
+    "to_html",
 ]  # fmt: skip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .api import (
+        Blame,
         Check,
+        ChosenTests,
+        Coverage,
         Estimate,
         Growth,
         Imported,
         Recording,
         Report,
+        Scenarios,
         WhatIf,
         attach,
         detach,

@@ -27,23 +27,50 @@ from .system.question import Question
 from .system.rates import per_run
 from .system.results import Report, WhatIf
 from .system.whatif import answer
+from .testing.blame import blame_of
+from .testing.coverage import coverage_of
+from .testing.results import Blame, ChosenTests, Coverage, Scenarios
+from .testing.scenarios import Wishes, scenarios_of
+from .testing.study import Study, order_of
+from .testing.subsets import chosen_tests
 
 __all__ = [
-    "Check", "Estimate", "Growth", "Imported", "Recording", "Report", "WhatIf",
-    "attach", "detach", "doctor", "growth", "import_files", "open", "to_html",
+    "Blame",
+    "Check",
+    "ChosenTests",
+    "Coverage",
+    "Estimate",
+    "Growth",
+    "Imported",
+    "Recording",
+    "Report",
+    "Scenarios",
+    "WhatIf",
+    "attach",
+    "detach",
+    "doctor",
+    "growth",
+    "import_files",
+    "open",
+    "to_html",
 ]  # fmt: skip
 
 FilePath = str | os.PathLike[str]
 
 
-class Analysis(TypedDict, total=False):
-    """The keywords that every analysis takes. Each means what its flag does."""
+class Selecting(TypedDict, total=False):
+    """The keywords that select runs. Each means what its flag does."""
 
     label: str | None
     release: str | None
     since: datetime | str | None
     until: datetime | str | None
     by: str | None
+
+
+class Analysis(Selecting, total=False):
+    """And those that choose the chain."""
+
     order: int | str
     max_order: int
     criterion: str
@@ -87,6 +114,44 @@ class Recording:
         wishes = {key: options.pop(key) for key in studies.WISHES if key in options}
         with _as_our_errors():
             return studies.of_store(self.path, _options(cast(Analysis, options)), {**wishes, "clock": clock})
+
+    def coverage(
+        self, *, usage: FilePath | None = None, order: int | None = None, **selecting: Unpack[Selecting]
+    ) -> Coverage:
+        """`usage=""` stands for every run that is no test."""
+        return coverage_of(_study(self.path, usage, order, selecting))
+
+    def blame(self, **selecting: Unpack[Selecting]) -> Blame:
+        _require_known(selecting, Selecting.__annotations__)
+        return blame_of(self.path, _options(cast(Analysis, selecting)))
+
+    def scenarios(
+        self,
+        *,
+        usage: FilePath | None = None,
+        order: int | None = None,
+        most: int | None = None,
+        walks: bool = False,
+        alpha: int | None = None,
+        beta: int | None = None,
+        seed: int | None = None,
+        **selecting: Unpack[Selecting],
+    ) -> Scenarios:
+        wishes = Wishes.of(settings.Given({"most": most, "alpha": alpha, "beta": beta, "seed": seed}), walks)
+        return scenarios_of(_study(self.path, usage, order, selecting), wishes)
+
+    def select_tests(
+        self,
+        *,
+        touching: str | Iterable[str] = (),
+        usage: FilePath | None = None,
+        order: int | None = None,
+        **selecting: Unpack[Selecting],
+    ) -> ChosenTests:
+        """The tests that touch these components or calls, or else the smallest subset with the suite's coverage."""
+        return chosen_tests(
+            _study(self.path, usage, order, selecting), [touching] if isinstance(touching, str) else touching
+        )
 
     def export(
         self, format: str, output: FilePath, *, table: str | None = None, **analysis: Unpack[Analysis]
@@ -147,6 +212,13 @@ def _store(given: FilePath | None) -> Path:
 def _options(analysis: Analysis, **more: object) -> Options:
     _require_known(analysis, Analysis.__annotations__)
     return Options.of(settings.Given({**analysis, **more}))
+
+
+def _study(store: Path, usage: FilePath | None, order: int | None, selecting: Selecting) -> Study:
+    _require_known(selecting, Selecting.__annotations__)
+    with _as_our_errors():
+        length = order_of(settings.Given({"order": order}))
+    return Study(store, _options(cast(Analysis, selecting)), None if usage is None else os.fspath(usage), length)
 
 
 def _require_known(given: Iterable[str], known: Iterable[str]) -> None:

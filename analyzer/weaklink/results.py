@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, fields, is_dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 
@@ -20,6 +21,10 @@ class Estimate:
         return Estimate(
             None if self.estimate is None else 1 - self.estimate, (1 - self.interval[1], 1 - self.interval[0])
         )
+
+
+def iso_time(ns: int) -> str:
+    return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec="seconds")
 
 
 class Result:

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 import failure_data
 import weaklink
 from analysis.synthetic import imported
-from support import missing
+from support import EXAMPLES, missing
 
 
 @pytest.fixture(scope="module")
@@ -201,3 +201,15 @@ def test_the_panel_is_of_the_current_release(tmp_path, show):
     assert (page.inner_text("#reliability"), page.locator("#releases .chosen").count()) == ("95.0%", 1)
     page.locator("#mix input").first.fill("0.8")
     assert page.inner_text("#mix output[name=reliability]") == "98.0%"
+
+
+def test_coverage(folder, show):
+    folder.execute("pytest", EXAMPLES / "tests", "--weaklink=shop", "-p", "no:cacheprovider")
+    alone = show(weaklink.open(folder.store).coverage())
+    assert alone.inner_text("#covered") == "100%"
+    folder.weaklink("run", "-i", "shop", "--label", "<i>live", "--", "python", EXAMPLES / "app.py", "500")
+    page = show(weaklink.open(folder.store).coverage(usage="<i>live"))
+    assert page.inner_text("#test-first") == "shop.api → shop.payments"
+    assert "runs of <i>live" in page.inner_text(".summary")
+    assert assert_legible(page.locator(".graph")) == page.locator(".node.tested").count() == 12
+    assert page.locator(".edge.untested").get_attribute("data-callee") == "shop.payments"

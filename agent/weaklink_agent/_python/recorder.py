@@ -123,6 +123,17 @@ class PythonRecorder:
                 top.call = link.displaced
             self._journal.end_call(link.call, error, now)
 
+    def discard(self, link: Any) -> None:
+        if self.recording:
+            self._journal.discard(link.call, clock_ns())
+
+    def surround(self, link: Any) -> None:
+        self._stacks.ambient = link
+
+    def touched(self) -> list[int]:
+        touched, self._stacks.touched = self._stacks.touched, set()
+        return sorted(number for number in tuple(touched) if self._functions[number].component)
+
     # Each event handler returns whether the frame's code is of any interest.
 
     def on_arrival(self, frame: FrameType, arrival: int) -> bool:

@@ -117,6 +117,11 @@ class Journal:
         if call and self.state_of(call) == OPEN and not call.run.explicit:
             self._close(call.run, DISSOLVED, None, now)
 
+    def discard(self, call: Call, now: int) -> None:
+        if self.state_of(call) == OPEN:
+            self._close(call.run, DISSOLVED, None, now)
+            call.run.state = ENDED
+
     def end_call(self, call: Call, error: BaseException | None, now: int) -> None:
         run = call.run
         if self.state_of(call) == OPEN:

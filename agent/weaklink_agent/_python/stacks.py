@@ -79,6 +79,8 @@ class Stacks:
         self._wary_until = wary_ns and clock_ns() + wary_ns
         self._strands: dict[int, list[Level]] = {}  # the stack of each thread or greenlet that has one
         self._suspended: dict[int, Level] = {}
+        self.ambient: Link | None = None
+        self.touched: set[int] = set()
 
     def top(self) -> Level | None:
         strand = self._strands.get(_strand_key())
@@ -86,13 +88,14 @@ class Stacks:
 
     def inherited(self, top: Level | None) -> Level:
         """Where a new frame comes from: the top level, unless the context has brought a newer link."""
-        link = self._link_variable.get()
+        link = self._current_link()
         if type(link) is Link and (not top or top.link is not link) and self._journal.state_of(link.call) != ENDED:
             return Level(link.call, link.function, link)
         return Level(top.call, top.function, link) if top else Level(None, 0, link)
 
     def enter(self, frame: FrameType, function: Function, arrival: int) -> None:
         journal, flags, watcher = self._journal, frame.f_code.co_flags, None
+        self.touched.add(function.id)
         saved = self._suspended.pop(id(frame), None) if flags & SUSPENDS else None
         if saved and arrival == STARTED:
             self._abandon(saved)
@@ -100,7 +103,7 @@ class Stacks:
             watcher = saved.watcher
         elif saved:
             if not saved.coroutine:  # a generator may be resumed from any context
-                saved.link = self._link_variable.get()
+                saved.link = self._current_link()
             if saved.own:
                 saved.own.suspended_at = 0
             self._push(saved, clock_ns())
@@ -157,6 +160,11 @@ class Stacks:
                 self._abandon(level)
         self._suspended.clear()
         self._strands.clear()
+
+    def _current_link(self) -> object:
+        link = self._link_variable.get()
+        is_live = type(link) is Link and self._journal.state_of(link.call) != ENDED
+        return link if is_live or not self.ambient else self.ambient
 
     def _abandon(self, level: Level) -> None:
         if level.own:

@@ -9,7 +9,7 @@ from weaklink_agent._settings import SettingError
 
 from ..errors import WeaklinkError
 
-_ANALYSES = ("report", "whatif", "growth", "import", "export")  # which start no program of the user's
+_LAUNCHERS = ("run", "demo", "attach", "detach", "doctor")  # whose environment a program may inherit
 
 
 def _tune_for_analysis() -> None:
@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> int:
             from . import run
 
             run.try_directly(words[1:])
-        if words[:1] and words[0] in _ANALYSES:
+        if words[:1] and words[0] not in _LAUNCHERS:
             _tune_for_analysis()
         from .. import progress
         from .parser import parse

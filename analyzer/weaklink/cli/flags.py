@@ -37,9 +37,13 @@ MODEL: Flags = {
     "--parameter-count": ("RULE", "count the moves that the call graph allows (graph, the default), or all (textbook)"),
     "--cluster": ("ADDRESS", "count on the Dask cluster with this scheduler, or on a `local` one"),
 }
+TESTS: Flags = {
+    "--label": ("TEXT", "take the last run of the suite with this label (default: with any)"),
+    **{flag: SELECTING[flag] for flag in ("--release", "--since", "--until", "--by")},
+}
 REPEATABLE = (
     "--include", "--exclude", "--entry", "--expected", "--fix", "--silence", "--scale", "--mix", "--cost", "--column",
-    "--type", "--priority", "--component",
+    "--type", "--priority", "--component", "--touching",
 )  # fmt: skip
 SHORT = {"-i": "--include", "-o": "--output"}
 
@@ -48,6 +52,17 @@ def add(parser: ArgumentParser, flags: Flags) -> None:
     for flag, (value, text) in flags.items():
         names = [short for short, long in SHORT.items() if long == flag]
         parser.add_argument(*names, flag, metavar=value, help=text, action="append" if flag in REPEATABLE else "store")
+
+
+def add_usage(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--usage",
+        metavar="LABEL",
+        nargs="?",
+        const="",
+        help="real use: the runs with this label, or in this other store; with no value, every run that is no test",
+    )
+    add(parser, {"--order": ("K", "a path is a call with the K visits before it (default: 2)")})
 
 
 def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:

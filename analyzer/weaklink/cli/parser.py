@@ -3,11 +3,27 @@
 import argparse
 
 from .. import __version__
-from . import attach, demo, detach, doctor, export, flags, growth, importing, report, run, whatif
+from . import (
+    attach,
+    blame,
+    coverage,
+    demo,
+    detach,
+    doctor,
+    export,
+    flags,
+    growth,
+    importing,
+    report,
+    run,
+    scenarios,
+    whatif,
+)
 
 _COMMANDS = {
     "run": run, "report": report, "whatif": whatif, "growth": growth, "demo": demo, "attach": attach, "detach": detach,
-    "import": importing, "export": export, "doctor": doctor,
+    "import": importing, "export": export, "doctor": doctor, "coverage": coverage, "blame": blame,
+    "scenarios": scenarios,
 }  # fmt: skip
 _EPILOG = """first steps:
   weaklink demo

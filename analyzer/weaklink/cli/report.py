@@ -13,7 +13,7 @@ from ..errors import WeaklinkError
 from . import flags
 
 if TYPE_CHECKING:
-    from ..failures.results import Growth
+    from ..reports.html import Page
     from ..system.results import Report
 
 _OUTPUT = {
@@ -63,19 +63,26 @@ def show(report: "Report", *, as_json: bool, html: str | None, everything: bool 
 
 
 @contextmanager
-def page(result: "Report | Growth", path: str | None) -> Iterator[None]:
+def page(result: "Page", path: str | None) -> Iterator[None]:
     """Write the page if one is wanted, and say where after the rest has been printed."""
     if path is not None:
         from ..reports.html import to_html
 
-        try:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-            Path(path).write_text(to_html(result), encoding="utf-8")
-        except OSError as error:
-            raise WeaklinkError(
-                f"Cannot write {path}: {error.strerror}. Give --html a file in a folder that you can write to."
-            ) from None
+        write_file(path, to_html(result), "--html")
     yield
     if path is not None:
         sys.stdout.flush()
         print(f"Full report: {path}", file=sys.stderr)
+
+
+def write_file(path: str, text: str, flag: str, *, keep: bool = False) -> None:
+    """With `keep`, a file that is there already is the user's work."""
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "x" if keep else "w", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        remedy = "a new file" if keep else "a file"
+        raise WeaklinkError(
+            f"Cannot write {path}: {error.strerror}. Give {flag} {remedy} in a folder that you can write to."
+        ) from None

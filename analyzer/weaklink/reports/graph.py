@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -21,7 +22,7 @@ Slot = str | tuple[str, str, int]  # a component, or the lane by which an edge p
 
 @dataclass
 class Node:
-    component: Component
+    name: str
     label: str
     x: float
     y: float
@@ -42,9 +43,8 @@ class Drawing:
     omitted_calls: int
 
 
-def short_names(report: Report) -> tuple[str, dict[str, str]]:
+def short_names(names: Sequence[str]) -> tuple[str, dict[str, str]]:
     """The package that all components share, and a label for each without it."""
-    names = [component.name for component in report.components]
     packages = {name.partition(".")[0] for name in names if "." in name.partition(":")[0]}
     prefix = f"{packages.pop()}." if len(packages) == 1 and max(map(len, names)) > _LABEL_LETTERS else ""
     rests = {name: name.removeprefix(prefix) for name in names}
@@ -74,15 +74,22 @@ def most_telling(report: Report, most: int) -> list[Component]:
     return [component for component in report.components if component.name in chosen]
 
 
-def draw(report: Report, components: list[Component]) -> Drawing:
-    names = [component.name for component in components]
-    among = [call for call in report.calls if call.caller in set(names) and call.callee in set(names)]
+def of_report(report: Report, components: list[Component]) -> Drawing:
+    entries = {move.target for move in report.transitions if move.source is None}
+    labels = short_names([one.name for one in report.components])[1]
+    return draw([one.name for one in components], report.calls, entries, labels)
+
+
+def draw(names: list[str], all_calls: list[CallCount], entries: Set[str | None], labels: dict[str, str]) -> Drawing:
+    """The calls come busiest first."""
+    drawn = set(names)
+    among = [call for call in all_calls if call.caller in drawn and call.callee in drawn]
     # Every component keeps its busiest caller; the lightest of the other calls give way.
     main = {call.callee: call for call in reversed(among)}
     calls = sorted(among, key=lambda call: main[call.callee] is not call)[
         : max(len(main), min(3 * len(names), _MOST_EDGES))
     ]
-    row_of = _rows(names, calls, {move.target for move in report.transitions if move.source is None})
+    row_of = _rows(names, calls, entries)
 
     routes: list[list[Slot]] = []
     rows: list[list[Slot]] = [
@@ -96,11 +103,8 @@ def draw(report: Report, components: list[Component]) -> Drawing:
         routes.append([upper, *lanes, lower])
     x = _positions(rows, routes)
 
-    labels, busiest = short_names(report)[1], max((call.count for call in calls), default=1)
-    nodes = [
-        Node(one, labels[one.name], x[one.name] - NODE_WIDTH / 2, row_of[one.name] * _ROW_PITCH + 2)
-        for one in components
-    ]
+    busiest = max((call.count for call in calls), default=1)
+    nodes = [Node(name, labels[name], x[name] - NODE_WIDTH / 2, row_of[name] * _ROW_PITCH + 2) for name in names]
     edges = [
         Edge(
             call,
@@ -112,7 +116,7 @@ def draw(report: Report, components: list[Component]) -> Drawing:
     return Drawing(nodes, edges, (len(rows) - 1) * _ROW_PITCH + NODE_HEIGHT + 4, len(among) - len(calls))
 
 
-def _rows(names: list[str], calls: list[CallCount], entries: set[str | None]) -> dict[str, int]:
+def _rows(names: list[str], calls: list[CallCount], entries: Set[str | None]) -> dict[str, int]:
     """Each component goes below its callers, in the first row with room. A call that would close a cycle points up."""
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(names)

@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import jinja2
 
 from .. import __version__
 from ..failures.results import Growth
 from ..system.results import Component, Report, Timeline
-from . import graph, growth, plots, words
+from ..testing.results import Coverage
+from . import coverage, graph, growth, plots, words
 from .growth_plots import plots_of
 from .panel import panel
 from .plots import Plot, Series
 
+Page = Report | Growth | Coverage
 FOCUS = 20  # with many more components than this, the graph and the matrix open on the most telling ones
 _MOST_DRAWN = 400
 
@@ -24,36 +26,49 @@ class Matrix:
     rows: list[tuple[str, list[float]]]
 
 
-def to_html(report: Report | Growth) -> str:
-    """A report, or a study of growth, as one self-contained HTML page."""
-    environment = jinja2.Environment(
+@cache
+def environment() -> jinja2.Environment:
+    made = jinja2.Environment(
         loader=jinja2.PackageLoader("weaklink.reports"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = lambda value: "–" if value is None else f"{value:,.0f}"
-    environment.filters["apply"] = lambda value, function: function(value)
-    environment.globals |= {"words": words, "plots": plots, "version": __version__}
+    made.filters["number"] = lambda value: "–" if value is None else f"{value:,.0f}"
+    made.filters["apply"] = lambda value, function: function(value)
+    made.globals |= {"words": words, "plots": plots, "graph": graph, "version": __version__}
+    return made
+
+
+def to_html(report: Page) -> str:
+    """A report, a study of growth or a suite's coverage, as one self-contained HTML page."""
+    template = environment().get_template
     if isinstance(report, Growth):
-        return environment.get_template("growth.html").render(growth=report, say=growth, drawn=plots_of(report))
+        return template("growth.html").render(growth=report, say=growth, drawn=plots_of(report))
+    if isinstance(report, Coverage):
+        return template("coverage.html").render(coverage=report, say=coverage, **coverage.picture(report))
+    return template("report.html").render(views_of(report))
+
+
+def views_of(report: Report) -> dict[str, object]:
+    """What the templates need to show a report."""
     everything = report.components[:_MOST_DRAWN]
     focus = everything if len(everything) <= 1.5 * FOCUS else graph.most_telling(report, FOCUS)
-    prefix, labels = graph.short_names(report)
-    return environment.get_template("report.html").render(
-        report=report,
-        graph=graph,
-        panel=panel(report),
-        timelines=_plots(report.timelines) if report.timelines else [],
-        heat=partial(graph.heat, report),
-        prefix=prefix,
-        labels=labels,
-        drawing=graph.draw(report, focus) if focus else None,
-        full_drawing=graph.draw(report, everything) if focus is not everything else None,
-        matrix=_matrix(report, focus),
-        moves_from=_moves_from(report) if focus is not everything else None,
-    )
+    prefix, labels = graph.short_names([one.name for one in report.components])
+    return {
+        "report": report,
+        "components": {one.name: one for one in report.components},
+        "panel": panel(report),
+        "timelines": _plots(report.timelines) if report.timelines else [],
+        "heats": {one.name: f"heat{graph.heat(report, one)}" for one in report.components},
+        "prefix": prefix,
+        "labels": labels,
+        "drawing": graph.of_report(report, focus) if focus else None,
+        "full_drawing": graph.of_report(report, everything) if focus is not everything else None,
+        "matrix": _matrix(report, focus),
+        "moves_from": _moves_from(report) if focus is not everything else None,
+    }
 
 
 def _plots(lines: list[Timeline]) -> list[Plot]:

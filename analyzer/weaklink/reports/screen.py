@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.table import Table
@@ -10,6 +11,14 @@ from rich.text import Text
 from .words import printable
 
 _PIPED_WIDTH = 120
+
+
+class Sheet(NamedTuple):
+    """A table of text, for any view. The columns that are not `left` hold figures."""
+
+    headings: Sequence[str]
+    rows: list[list[str]]
+    left: Sequence[int] = (0,)
 
 
 class Screen(Console):

@@ -145,7 +145,10 @@ class Ingest:
             elif kind == "function" and (process.process_id, local[int(fields[0])]) not in self._sized:
                 self._sized.add((process.process_id, local[int(fields[0])]))
                 self._rows["sizes"].append((process.process_id, local[int(fields[0])], [*fields, "0"][6]))
-            elif kind in ("name", "remark"):
+            elif kind == "test":
+                ran = [local[number] for number in map(int, filter(None, fields[2].split(","))) if number in local]
+                self._rows["tests"].append((process.process_id, *fields[:2], str(ran)))
+            elif kind in ("name", "remark", "suite", "source"):
                 self._rows[f"{kind}s"].append((process.process_id, *fields))
         ids = np.zeros(max(local, default=0) + 2, np.int32)
         ids[list(local)] = list(local.values())

@@ -26,6 +26,8 @@ class Filter:
     until_ns: int | None = None
     other_than_label: str | None = None
     releases: tuple[str, ...] | None = None  # any of these; "" stands for none
+    tests: bool | None = None  # only tests, or all but them
+    suites: tuple[str, ...] | None = None  # any of these runs of a test suite
 
 
 NO_RUNS = Filter(since_ns=0, until_ns=0)  # a quick survey of these still has the labels and releases
@@ -36,7 +38,7 @@ class Selection:
 
     def __init__(self, connection: Connection, wanted: Filter, source: int = 0) -> None:
         """`source` numbers the store or shard, so that its example runs can be found again."""
-        self.connection, self._source = connection, source
+        self.connection, self.source = connection, source
         tests = [
             ("label =", wanted.label),
             ("release =", wanted.release),
@@ -45,6 +47,13 @@ class Selection:
         self._process_matches = " AND ".join(["true", *(f"{test} {literal(text)}" for test, text in tests if text)])
         if wanted.releases is not None:
             self._process_matches += f" AND coalesce(release, '') IN ({', '.join(map(literal, wanted.releases))})"
+        if wanted.tests is not None:
+            self._process_matches += (
+                f" AND process_id {'' if wanted.tests else 'NOT'} IN (SELECT process_id FROM raw.suites)"
+            )
+        if wanted.suites is not None:
+            tokens = ", ".join(map(literal, wanted.suites))
+            self._process_matches += f" AND process_id IN (SELECT process_id FROM raw.suites WHERE suite IN ({tokens}))"
         limits = [("start_ns >=", wanted.since_ns), ("start_ns <", wanted.until_ns)]
         self._window = "".join(f" AND {test} {limit:d}" for test, limit in limits if limit is not None)
         self.matches = self._process_matches + self._window
@@ -114,8 +123,8 @@ class Selection:
 
     def _processes(self, with_runs: set[int]) -> dict[int, Process]:
         rows = self.rows(f"""
-            SELECT process_id, {", ".join(Process._fields[:-1])} FROM raw.processes
-            WHERE {self._process_matches} ORDER BY process_id""")
+            SELECT process_id, {", ".join(Process._fields[:-2])}, process_id IN (SELECT process_id FROM raw.suites)
+            FROM raw.processes WHERE {self._process_matches} ORDER BY process_id""")
         return {
             number: Process._make([*row, number in with_runs])
             for number, *row in rows
@@ -140,7 +149,7 @@ class Selection:
         query = f"""
             SELECT defect, coalesce(line, 0), callee, origin_function, exception, function, count(*),
                    min(start_ns + duration_ns), max(start_ns + duration_ns), arg_max(file, start_ns),
-                   min((records, run_id, {self._source:d}, entry, coalesce(message, '')))
+                   min((records, run_id, {self.source:d}, entry, coalesce(message, '')))
             FROM raw.all_failures WHERE $page AND {self.matches} GROUP BY ALL"""
         named = self.functions.get
         return [

@@ -63,6 +63,15 @@ CREATE TABLE raw.spans (
 CREATE TABLE raw.logs (process_id INTEGER, bytes BIGINT, digest VARCHAR, reading VARCHAR);
 """
 
+_TESTS = """
+-- The run of a test suite that each process took part in. With `appends`, it adds to the one before.
+CREATE TABLE raw.suites (process_id INTEGER, suite VARCHAR, start_ns BIGINT, appends BOOLEAN, collected INTEGER);
+-- Each attempt at a test. `number` is that of its name, which no other run has; `functions` are those that it ran.
+CREATE TABLE raw.tests (process_id INTEGER, number BIGINT, outcome VARCHAR, functions INTEGER[]);
+-- The modules that a suite could have reached.
+CREATE TABLE raw.sources (process_id INTEGER, module VARCHAR, package VARCHAR, file VARCHAR);
+"""
+
 VIEWS = f"""
 CREATE OR REPLACE VIEW raw.all_runs AS
 SELECT r.*, p.process_id, p.pid, p.label, p.release, p.sample,
@@ -119,6 +128,12 @@ SELECT x.run_id, x.entry, make_timestamp_ns(x.start_ns + x.duration_ns) AS time,
 FROM raw.all_failures x
 LEFT JOIN raw.functions o ON o.function_id = x.origin_function
 LEFT JOIN raw.functions b ON b.function_id = x.callee;
+
+CREATE OR REPLACE VIEW tests AS
+SELECT r.run_id, n.name AS test, t.outcome, s.suite, make_timestamp_ns(s.start_ns) AS suite_start, p.label, p.release
+FROM raw.tests t JOIN raw.names n USING (process_id, number) JOIN raw.suites s USING (process_id)
+JOIN raw.processes p USING (process_id)
+LEFT JOIN raw.runs r ON r.run_id >> {RUN_NUMBER_BITS} = t.process_id AND r.entry_name = t.number;
 """
 
 # MIGRATIONS[n] takes a database from version n to n + 1, and version 0 is an empty file. To change the
@@ -126,6 +141,7 @@ LEFT JOIN raw.functions b ON b.function_id = x.callee;
 MIGRATIONS: list[Callable[[Connection], object]] = [
     lambda connection: connection.execute(_TABLES),
     lambda connection: connection.execute(_IMPORTS_AND_SIZES),
+    lambda connection: connection.execute(_TESTS),
 ]
 
 

@@ -21,7 +21,7 @@ from .schema import Connection
 from .tables import literal, parquet_file
 
 RECORDS_PER_SHARD = 4_000_000
-_SHARED = ("processes", "functions", "sizes", "names", "faults", "remarks")
+_SHARED = ("processes", "functions", "sizes", "names", "faults", "remarks", "suites", "tests", "sources")
 _OF_RUNS = ("runs", "open_runs", "calls", "raises", "escapes", "traces")
 _MARK = "format.parquet"  # written last, so its presence says that the rest is whole
 
@@ -82,6 +82,8 @@ def find(folder: Path) -> list[Shard]:
             ((version, count),) = connection.execute(f"SELECT version, shards FROM {parquet_file(mark)}").fetchall()
         if version > len(schema.MIGRATIONS):
             raise WeaklinkError(f"{mark.parent} was written by a newer weaklink. Upgrade weaklink.")
+        if version < len(schema.MIGRATIONS):
+            raise WeaklinkError(f"{mark.parent} was written before weaklink's first release. Export it again.")
         shards += [Shard(mark.parent.resolve() / f"{number:05d}") for number in range(count)]
     return shards
 

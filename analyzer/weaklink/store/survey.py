@@ -22,6 +22,7 @@ class Process(NamedTuple):
     entries: str
     lost_events: int
     release: str | None
+    runs_tests: bool
     has_runs: bool
 
 

@@ -25,7 +25,9 @@ def about_recording(survey: Survey) -> list[str]:
     if not entries and not unmatched and not damage:
         warnings.append(_why_no_runs(survey))
     are_calls = any(":" in entry.name and " " not in entry.name for entry in entries)  # and not requests or blocks
-    is_recorded = any(process.recorder not in (SPANS, VISITS) for process in processes)
+    is_recorded = any(process.recorder not in (SPANS, VISITS) and not process.runs_tests for process in processes)
+    if len({process.runs_tests for process in processes if process.has_runs}) > 1:
+        warnings.append("These runs mix tests with real use. Choose one or the other with --label.")
     if are_calls and is_recorded and runs < FEW_RUNS and (hint := _entry_hint(survey, runs + incomplete)):
         warnings.append(hint)
     if not any(entry.failed_runs for entry in entries) and (crashes := survey.said("crash")):
@@ -66,12 +68,19 @@ def about_evidence(runs: int, failed: int, components: list[Component], *, is_re
         warnings.append(
             f"{components[0].name} and {components[1].name} are too close to call. More runs would tell them apart."
         )
-    if components[0].name == UNATTRIBUTED:
-        warnings.append(
+    return warnings
+
+
+def about_unattributed(survey: Survey, components: list[Component]) -> list[str]:
+    failing = [one.name for one in components if one.current_failures]
+    if UNATTRIBUTED in failing and any(process.runs_tests and process.has_runs for process in survey.processes):
+        return ["A failed assertion has no origin, and is unattributed here. `weaklink blame` finds its likely cause."]
+    if failing[:1] == [UNATTRIBUTED]:
+        return [
             "Unattributed failures came through no traced code: a deadline, fail(), or an exception raised outside it. "
             "Trace more with -i, or pass the caught exception to fail()."
-        )
-    return warnings
+        ]
+    return []
 
 
 def about_contained(components: list[Component], spread: list[Propagation]) -> list[str]:

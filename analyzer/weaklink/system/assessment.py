@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from ..chain.grams import FIRST_SYMBOL
+from ..results import iso_time
 from ..store.survey import Survey, merged_failures
 from . import advice, fixing, ranking
 from .census import Census
@@ -51,7 +51,7 @@ def assess(store: Path, options: Options, *, for_page: bool = True) -> Report:
     failures = sum(component.current_failures for component in components)
     spread = propagation(plan, tally, effects) if plan.has_stacks else []
     warnings += advice.about_evidence(effects.runs, failures, components, is_recent=present.earlier is not None)
-    warnings += advice.about_contained(components, spread)
+    warnings += advice.about_unattributed(survey, components) + advice.about_contained(components, spread)
     if options.models:
         from .comparison import compare  # these need more of SciPy
         from .growth import complexity_of
@@ -112,8 +112,8 @@ def _without_model(survey: Survey, census: Census, releases: Releases | None, op
             census.plan.by,
             wanted.label,
             wanted.release,
-            _iso(first) if first else None,
-            _iso(last) if last else None,
+            iso_time(first) if first else None,
+            iso_time(last) if last else None,
         ),
         warnings=advice.about_recording(survey),
     )
@@ -142,8 +142,8 @@ def _defects(survey: Survey, census: Census, releases: Releases | None) -> list[
                 line=whole.cause.line or None,
                 message=whole.example.message or None,
                 failures=whole.failures,
-                first_seen=_iso(whole.first_ns),
-                last_seen=_iso(whole.last_ns),
+                first_seen=iso_time(whole.first_ns),
+                last_seen=iso_time(whole.last_ns),
                 example_run=whole.example.run,
                 example_entry=whole.example.entry,
                 example_path=path,
@@ -174,7 +174,3 @@ def _call_counts(census: Census) -> list[CallCount]:
         if count and caller >= FIRST_SYMBOL and names[caller] != UNATTRIBUTED
     ]
     return sorted(counts, key=lambda call: (-call.count, call.caller, call.callee))
-
-
-def _iso(ns: int) -> str:
-    return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec="seconds")

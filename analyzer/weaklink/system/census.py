@@ -18,6 +18,7 @@ from ..store.batches import Batch
 from ..store.tables import Columns
 from .plan import Plan, Role
 from .tally import Tally
+from .trees import Trees
 
 EXAMPLE_VISITS = 40
 _MANY_RUNS = 4 * GROUPS
@@ -129,39 +130,21 @@ class Census:
 
     def _take_calls(self, batch: Batch) -> tuple[Forest, Indices]:
         """Tally calls, time and exceptions. Returns the calls up to each failure, and each run's origin."""
-        runs, calls, weight = batch.runs, batch.calls, batch.runs["weight"]
-        # Calls are numbered by start within their run, which gives each its place without sorting.
-        sizes = np.zeros(len(weight), np.uint32)
-        np.maximum.at(sizes, calls["run"], calls["seq"])
-        offset = (np.cumsum(sizes) - sizes).astype(np.int32) - 1
-
-        def place_of(run: Integers, seq: Integers) -> Indices:
-            return np.where((seq > 0) & (seq <= sizes[run]), offset[run] + seq.astype(np.int32), np.int32(NONE))
-
-        run, total = calls.pop("run"), int(sizes.sum())
-        place = place_of(run, calls.pop("seq"))
-        parent, function, own_ns = np.full(total, NONE, np.int32), np.zeros(total, np.int32), np.zeros(total)
-        parent[place], function[place] = place_of(run, calls.pop("parent")), calls.pop("callee")
-        own_ns[place] = calls.pop("own_ns")
-        run = np.repeat(np.arange(len(weight), dtype=np.int32), sizes)
-        recorded = Forest(len(weight), run, parent, function, np.zeros(total, np.int32))
-
-        # At a coarser level than the recording's, some calls are within one component, and so no calls at all.
-        component = np.append(self.plan.symbol_of_function[function], np.int32(0))
-        crossing = (component[:-1] != component[parent]) & (function != 0)
+        runs, weight = batch.runs, batch.runs["weight"]
+        trees = Trees(batch, self.plan)
+        recorded, component, crossing, place_of = trees.forest, trees.component, trees.crossing, trees.place_of
         self.tally.add_calls(recorded, crossing, component, weight)
-        self.tally.add_time(recorded, component, own_ns, weight)
-        del place, own_ns
+        self.tally.add_time(recorded, component, trees.own_ns, weight)
 
-        fatal = place_of(np.arange(len(weight)), runs["origin"])
+        fatal, total = trees.origins, len(crossing)
         raises = dict(batch.raises)
         raises["call"], raises["origin"] = (place_of(raises["run"], raises[name]) for name in ("seq", "origin"))
         left = np.append(crossing, False)[raises["call"]] & (raises["origin"] != NONE)
         raises = {name: values[left] for name, values in raises.items()}
         self.tally.add_exceptions(recorded, component, raises, fatal, weight)
 
-        cut = np.where(runs["origin"] > 0, offset + runs["cut"], total).astype(np.int32)
-        kept = crossing & (np.arange(total, dtype=np.int32) < cut[run])
+        cut = np.where(runs["origin"] > 0, trees.offset + runs["cut"], total).astype(np.int32)
+        kept = crossing & (np.arange(total, dtype=np.int32) < cut[recorded.run])
         forest, moved = recorded.pruned(kept)
         call, began = moved[raises["call"]], moved[raises["origin"]]
         forest.raised[call[kept[raises["call"]]]] = (2 * raises["cause"] + (call == began))[kept[raises["call"]]]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 from .. import progress
 from ..errors import WeaklinkError
 from ..store import shards
-from ..store.batches import batches
+from ..store.batches import Batch, Numbering, batches
 from ..store.database import reading
 from ..store.queries import Filter, Selection
 from ..store.schema import Connection
@@ -60,6 +60,16 @@ class Sources:
         survey = merged(list(self.each(Selection.survey, wanted, "Surveying shards")))
         require_known(wanted, survey)
         return survey
+
+    def batches(self, wanted: Filter, numbering: Numbering, records: int) -> Iterator[tuple[int, Batch]]:
+        """Each with the number of its part. They are read here, even where there is a cluster."""
+        work = progress.Work("Reading calls", records)
+        for part in self._parts:
+            with part.selection(wanted) as selection:
+                for batch in batches(selection, numbering):
+                    work.advance(int((batch.runs["records"] + 1).sum()))
+                    yield part.number, batch
+        work.erase()
 
     def count(self, census: Census, wanted: Filter, records: int, roles: Sequence[Role] = (Role(),)) -> None:
         if self._cluster:

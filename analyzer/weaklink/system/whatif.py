@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,9 @@ import numpy as np
 from ..chain.grams import Floats
 from ..errors import WeaklinkError
 from ..results import Estimate
-from ..store import shards
-from ..store.database import is_store
-from ..store.queries import FEW_RUNS, NO_RUNS, Filter
+from ..store.queries import FEW_RUNS, Filter
 from ..store.survey import EntryCounts, Survey, merged
-from . import advice, names
+from . import advice
 from . import question as asked
 from .allocation import Allocator
 from .census import Census
@@ -28,18 +26,12 @@ from .present import Period, Present
 from .question import Question, Subject
 from .rates import GivenRates, rates_by_symbol
 from .results import Scaled, Share, Target, WhatIf
-from .sources import Sources, opened
+from .runs import Runs, usage_named
+from .sources import opened
 from .traffic import BASELINE, NEW, Answer, BorrowedUsage, NewMix, SameTraffic
 
 Traffic = SameTraffic | NewMix | BorrowedUsage | GivenRates
 _NOTABLE = 0.05  # of the change
-
-
-@dataclass
-class _Runs:
-    sources: Sources
-    filter: Filter
-    survey: Survey
 
 
 def answer(store: Path, options: Options, question: Question) -> WhatIf:
@@ -109,25 +101,14 @@ def answer(store: Path, options: Options, question: Question) -> WhatIf:
     )
 
 
-def _select(stack: ExitStack, store: Path, options: Options, usage: str | None) -> tuple[_Runs, _Runs | None]:
-    """The baseline, and the runs whose usage is taken: those with a label, or those of another store."""
-    wanted, other = options.filter, None
+def _select(stack: ExitStack, store: Path, options: Options, usage: str | None) -> tuple[Runs, Runs | None]:
+    """The baseline, and the runs whose usage is taken."""
+    wanted = options.filter
     sources = stack.enter_context(opened(store, options, wanted if usage is None else Filter()))
-    if usage is not None:
-        labels, folder = sources.survey(NO_RUNS).labels, Path(usage)
-        if usage in labels:
-            other = _Runs(sources, Filter(usage), sources.survey(Filter(usage)))
-            wanted = wanted if wanted.label else replace(wanted, other_than_label=usage)
-        elif usage and (is_store(folder) or shards.find(folder)) and not folder.samefile(store):
-            its_sources = stack.enter_context(opened(folder, options, Filter()))
-            other = _Runs(its_sources, Filter(), its_sources.survey(Filter()))
-        else:
-            remedy = f" The labels are: {', '.join(sorted(labels)[:30])}." if labels else " Record with --label."
-            remedy = names.did_you_mean(usage, labels) or remedy
-            raise WeaklinkError(f"--usage {usage!r} is neither a label in this store nor another store.{remedy}")
-        if not other.survey.runs:
-            raise WeaklinkError(f"--usage {usage} has no finished run. Record some, or name another.")
-    baseline = _Runs(sources, wanted, sources.survey(wanted))
+    other = None if usage is None else usage_named(usage, stack, sources, store, options, Filter())
+    if other and other.sources is sources and not wanted.label:
+        wanted = replace(wanted, other_than_label=usage)
+    baseline = Runs.of(store, sources, wanted)
     if wanted.other_than_label and not baseline.survey.runs:
         raise WeaklinkError(
             f"Only runs labelled {usage} match, so there are none to take failure rates from. Record some."

@@ -1,0 +1,1 @@
+"""What `pytest --weaklink` loads. The flags themselves are in pytest_weaklink."""

@@ -1,0 +1,142 @@
+"""pytest's hooks: when recording starts, where each test begins and ends, and the closing summary."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import Counter
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from .. import _session, _settings
+from .._recorder import CannotRecordError
+from . import attempts, sources
+from .attempts import Attempt
+
+_OUTCOME_WORDS = {
+    attempts.PASSED: "passed",
+    attempts.FAILED: "failed",
+    attempts.SETUP_ERROR: "with an error in set-up",
+    attempts.TEARDOWN_ERROR: "with an error in tear-down",
+    attempts.SKIPPED: "skipped",
+    attempts.XFAILED: "expected to fail",
+}
+
+
+class Plugin:
+    """Under xdist the controller has one too, which records nothing and adds up what the workers tell it."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._worker: dict[str, Any] = getattr(config, "workerinput", {})
+        self._suite = self._worker.get("weaklink") or [os.urandom(8).hex(), time.time_ns()]
+        self._settings = _settings_of(config)
+        self._session: _session.Session | None = None
+        self._attempt: Attempt | None = None
+        self._outcomes: Counter[str] = Counter()
+        self._reached: set[str] = set()
+        self._notes: list[str] = []
+        self._pid = os.getpid()
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        node.workerinput["weaklink"] = self._suite
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        outcomes, reached, notes = getattr(node, "workeroutput", {}).get("weaklink", ({}, [], []))
+        self._outcomes.update(outcomes)
+        self._reached.update(reached)
+        self._notes += notes
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, Any, None]:
+        option = self._config.option
+        if session.items and not (option.collectonly or getattr(option, "setuponly", False)):
+            self._start(session.items)
+        yield
+        if self._session and os.getpid() == self._pid:
+            self._reached |= self._session.selector.traced_modules
+            self._session.guarded(self._session.close)
+        if self._worker:
+            told = dict(self._outcomes), sorted(self._reached), self._notes
+            self._config.workeroutput["weaklink"] = told  # type: ignore[attr-defined]
+
+    def _start(self, items: list[pytest.Item]) -> None:
+        if _session.active:  # under `weaklink run`
+            _session.active.close()
+        is_test = sources.TestFiles({str(item.path) for item in items if type(item).__name__ != "DoctestItem"})
+        try:
+            session = self._session = _session.start_session(self._settings, is_test=is_test)
+        except CannotRecordError as error:
+            self._notes.append(f"not recording: {error}")
+            return
+        if session.fallback_reason:
+            self._notes.append(f"used the slower Python recorder ({session.fallback_reason})")
+        session.note("suite", *self._suite, int(self._config.getoption("weaklink_append")), len(items))
+        if self._worker.get("workerid", "gw0") == "gw0":
+            session.guarded(sources.note_modules, session)
+
+    # A plugin that reruns a test calls these again, so each attempt is a run.
+
+    @pytest.hookimpl(hookwrapper=True, tryfirst=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, Any, None]:
+        if self._session and self._session is _session.active:
+            self._finish()
+            self._attempt = self._session.guarded(Attempt, self._session, item.nodeid)
+        yield
+
+    @pytest.hookimpl(hookwrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> Generator[None, Any, None]:
+        made = yield
+        if self._session and self._attempt and made.excinfo is None:
+            self._session.guarded(self._attempt.take, made.get_result(), call.excinfo and call.excinfo.value)
+            if call.when == "teardown":
+                self._finish()
+
+    def _finish(self) -> None:
+        attempt, self._attempt = self._attempt, None
+        if self._session and attempt and (outcome := self._session.guarded(attempt.finish)):
+            self._outcomes[outcome] += 1
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if not self._outcomes and not self._notes:
+            return
+        terminalreporter.write_sep("=", "weaklink")
+        for note in dict.fromkeys(self._notes):
+            terminalreporter.write_line(note, yellow=True)
+        if not self._outcomes:
+            return
+        settings, outcomes = self._settings, self._outcomes
+        store = os.path.relpath(settings.store, self._config.invocation_params.dir)
+        store = settings.store if store.startswith("..") else store
+        tally = ", ".join(f"{outcomes[key]} {words}" for key, words in _OUTCOME_WORDS.items() if outcomes[key])
+        terminalreporter.write_line(f"recorded in {store} as {settings.label!r}: {tally}")
+        if not self._reached:
+            where = ", ".join(settings.include) or f"this project's folder, {settings.root}"
+            terminalreporter.write_line(f"no test ran code of {where}. Name the package: --weaklink=PKG", yellow=True)
+            return
+        failed = any(outcomes[key] for key in (attempts.FAILED, attempts.SETUP_ERROR, attempts.TEARDOWN_ERROR))
+        advice = "`weaklink blame` ranks the suspects" if failed else "`weaklink coverage` shows what they missed"
+        modules = f"{len(self._reached)} module{'s' * (len(self._reached) > 1)}"
+        terminalreporter.write_line(f"the tests reached {modules}; {advice}")
+
+
+def _settings_of(config: pytest.Config) -> _settings.Settings:
+    try:
+        given = _settings.gather({})
+        # These describe the program in use. A suite has its own label, and only a test's outcome can fail it.
+        for key in ("entry", "deadline", "sample", *["label"] * (not os.environ.get("WEAKLINK_LABEL", "").strip())):
+            given.values.pop(key, None)
+        given.values.setdefault("label", ("tests", "the default"))
+        given.values.setdefault("root", (str(config.rootpath), "pytest's rootdir"))
+        if packages := [name for name in config.getoption("weaklink") if name]:
+            given.values["include"] = packages, "--weaklink"
+        for key in ("label", "release", "by", "store"):
+            if (value := config.getoption(f"weaklink_{key}")) is not None:
+                given.values[key] = value, f"--weaklink-{key}"
+        return _settings.Settings(given)
+    except _settings.SettingError as error:
+        raise pytest.UsageError(f"weaklink: {error}") from None

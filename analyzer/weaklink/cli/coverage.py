@@ -1,0 +1,92 @@
+"""say what the tests exercise, and how much of real use that covers
+
+First record the suite with `pytest --weaklink`.
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from weaklink_agent import _settings as settings
+
+from . import flags
+from .report import page, write_file
+
+if TYPE_CHECKING:
+    from ..system.options import Options
+    from ..testing.study import Study
+
+_FLAGS = {
+    "--html": ("FILE", "also write a page, with the graph coloured tested and untested"),
+    "--fail-under": ("SHARE", "exit with 1 if less of real use is covered; with no --usage, if fewer components are"),
+}
+
+
+def configure(parser: ArgumentParser) -> None:
+    flags.add_usage(parser)
+    parser.add_argument("--json", action="store_true", help="print everything as JSON")
+    parser.add_argument("--all", action="store_true", help="print every component, call and path")
+    parser.add_argument(
+        "--markdown",
+        metavar="FILE",
+        nargs="?",
+        const="-",
+        help="print a summary for a pull request, or write it to FILE",
+    )
+    flags.add(parser, _FLAGS | flags.TESTS)
+
+
+def own_flags(options: Namespace, *keys: str) -> settings.Given:
+    """Settings of these names are meant for reports, so only the flags count here."""
+    given = settings.Given()
+    given.values = {
+        key: (value, f"--{key.replace('_', '-')}") for key in keys if (value := getattr(options, key, None)) is not None
+    }
+    return given
+
+
+def store_and_options(options: Namespace) -> "tuple[Path, Options]":
+    from ..system.options import Options
+
+    given = settings.gather({**vars(options), "order": None}, flags=True)
+    if given.values.get("label", ("", ""))[1] not in ("--label", "WEAKLINK_LABEL"):
+        given.values.pop("label", None)  # the project's label is that of real use
+    return Path(settings.store_of(given)), Options.of(given)
+
+
+def study_of(options: Namespace) -> "Study":
+    from ..testing.study import Study, order_of
+
+    return Study(*store_and_options(options), options.usage, order_of(own_flags(options, "order")))
+
+
+def execute(options: Namespace) -> int:
+    from ..errors import WeaklinkError
+    from ..reports import coverage as views
+    from ..reports.markdown import coverage_summary
+    from ..reports.words import percent
+    from ..testing.coverage import coverage_of
+
+    if options.json and options.markdown == "-":
+        raise WeaklinkError("--json and --markdown cannot both be printed. Give --markdown a file.")
+    required = own_flags(options, "fail_under").get("fail_under", settings.as_share)
+    result = coverage_of(study_of(options))
+    if options.markdown not in (None, "-"):
+        write_file(options.markdown, coverage_summary(result), "--markdown")
+    with page(result, options.html):
+        if options.json:
+            print(result.to_json())
+        elif options.markdown == "-":
+            print(coverage_summary(result), end="")
+        else:
+            views.print_coverage(result, everything=options.all)
+
+    order = result.order if options.order else 1
+    found = result.reached if result.usage is None else result.by_order[order - 1].covered
+    if required is None or (found is not None and found >= required - 1e-12):
+        return 0
+    what = "of the components are reached" if result.usage is None else f"of real use is covered at order {order}"
+    said = "no real call shows" if found is None else f"{percent(found)} {what}, below"
+    print(f"weaklink: {said} the required {required * 100:.12g}%.", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""What a test suite covers, what its failures point at, and which tests to write next."""

@@ -1,0 +1,107 @@
+"""Ranks components by how well a fault in them would explain the failed tests."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ..store import suites
+from ..store.queries import Filter
+from ..store.suites import Attempt
+from ..store.survey import Function
+from ..system.options import Options
+from ..system.plan import Plan
+from ..system.sources import opened
+from . import noisy_or
+from .results import Blame, Suspect, SuspectFunction
+from .suite import latest_suite
+
+OUTSIDE = "(tests or untraced code)"
+_OUTSIDE_PRIOR = 0.02
+_MOST_FUNCTIONS = 5
+
+
+def blame_of(store: Path, options: Options) -> Blame:
+    with opened(store, replace(options, cluster=None), Filter()) as sources:
+        suite = latest_suite(store, sources, options.filter)
+        lines = {key: size for part in sources.each(suites.sizes, Filter(), "Sizing") for key, size in part.items()}
+    ranked = suspects(suite.attempts, Plan(suite.runs.survey, options), lines)
+    failed = sum(one.failed for one in suite.attempts)
+    warnings = list(suite.warnings)
+    if failed and failed == len(suite.attempts):
+        warnings.append("No test passed, so nothing clears any code. Run more of the suite.")
+    elif ranked and ranked[0].probability < 0.5:
+        warnings.append("These tests do not single out one component. A test that runs less code would.")
+    return Blame(suite.summary, failed, ranked, warnings)
+
+
+def suspects(attempts: list[Attempt], plan: Plan, lines: Mapping[Function, int]) -> list[Suspect]:
+    """The components that a failed test ran, likeliest first."""
+    failed = np.array([one.failed for one in attempts], bool)
+    if not failed.any():
+        return []
+    functions = sorted({function for one in attempts if one.failed for function in one.functions})
+    evidence = _evidence(attempts, functions, lines)
+    faults = noisy_or.fit(evidence)
+    posteriors, explained = np.array([one.posterior for one in faults]), np.array([one.explains for one in faults])
+
+    columns: dict[str, list[int]] = defaultdict(list)
+    for column, name in enumerate([*map(plan.component_of, functions), OUTSIDE]):
+        columns[name].append(column)
+    components = {function: plan.component_of(function) for function in plan.functions}
+    touched = [{OUTSIDE, *(components[function] for function in one.functions)} for one in attempts]
+    of_function = 1 - np.prod(1 - posteriors, axis=0)
+    found = []
+    for name, its in columns.items():
+        ran = np.array([name in names for names in touched])
+        failures, chances = int((ran & failed).sum()), np.minimum(posteriors[:, its].sum(axis=1), 1)
+        likeliest = sorted(its * (name != OUTSIDE), key=lambda column: -of_function[column])[:_MOST_FUNCTIONS]
+        found.append(
+            Suspect(
+                name=name,
+                explains=float(chances @ explained),
+                probability=float(1 - np.prod(1 - chances)),
+                ochiai=failures / math.sqrt(failed.sum() * ran.sum()),
+                failed_tests=failures,
+                passed_tests=int(ran.sum()) - failures,
+                origins=int(np.count_nonzero(evidence.raised_in[:, its].sum(axis=1))),
+                functions=[_named(functions[column], float(of_function[column])) for column in likeliest],
+            )
+        )
+    found = [one for one in found if one.name != OUTSIDE or one.probability >= 0.05]
+    return sorted(found, key=lambda one: (-one.explains, -one.ochiai, one.name))
+
+
+def _named(function: Function, probability: float) -> SuspectFunction:
+    return SuspectFunction(f"{function.module}:{function.qualname}", function.file, function.line, probability)
+
+
+def _evidence(attempts: list[Attempt], functions: list[Function], lines: Mapping[Function, int]) -> noisy_or.Evidence:
+    """The last column stands for everything that is not traced, which every test runs."""
+    column_of, outside = {function: column for column, function in enumerate(functions)}, len(functions)
+
+    def table(rows: Iterable[Iterable[Function]], extra: list[int]) -> sparse.csr_array:
+        cells = [[*{column_of[one] for one in row if one in column_of}, *extra] for row in rows]
+        columns, starts = [column for row in cells for column in row], np.cumsum([0, *map(len, cells)])
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(attempts), outside + 1))
+
+    def raisers(depth: int) -> Iterable[Iterable[Function]]:
+        return (
+            [function for function in one.functions if function[:depth] == one.raised_in[:depth]]
+            if one.raised_in
+            else []
+            for one in attempts
+        )
+
+    sizes = np.array([max(lines.get(function, 1), 1) for function in functions], float)
+    return noisy_or.Evidence(
+        ran=table((one.functions for one in attempts), [outside]),
+        failed=np.array([one.failed for one in attempts], bool),
+        prior=np.append((1 - _OUTSIDE_PRIOR) * sizes / max(sizes.sum(), 1), _OUTSIDE_PRIOR),
+        raised_in=table(raisers(2), []),
+        raised_near=table(raisers(1), []),
+    )

@@ -1,0 +1,85 @@
+"""Which functions hold the faults, given which ones each test ran and whether it failed.
+
+The model is a noisy OR with few causes: each faulty function fails each test that runs it with a chance of its
+own, and a test passes if none of them fails it. Faults are added while the data ask for another. Each is a
+posterior over all the functions, with its chance integrated out and the other faults held at their likeliest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from ..chain.grams import Floats
+from .profiles import Mask
+
+MAX_FAULTS = 30
+_LEAK = 1e-3  # the chance that a test fails for no reason that the model knows
+_CHANCES = np.array([0.002, 0.005, 0.012, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.9, 0.995])
+_CHANCE_PRIOR = np.log(np.array([1, 1, 1, 1, 1.5, 2, 2, 2, 2, 2, 10]) / 25.5)
+_ANOTHER_FAULT = np.log(0.1)  # the prior odds of one more
+_RAISED_HERE, _RAISED_NEAR = 100.0, 8.0  # how much likelier a fault is where its exceptions begin, or in that module
+
+
+@dataclass
+class Evidence:
+    ran: sparse.csr_array  # tests by functions
+    failed: Mask
+    prior: Floats  # of each function, summing to 1
+    raised_in: sparse.csr_array  # tests by functions: where a failed test's exception began
+    raised_near: sparse.csr_array  # and the functions of that module
+
+
+@dataclass
+class Fault:
+    posterior: Floats  # over the functions
+    survival: Floats  # the chance that each failed test had of passing it
+    explains: float = 0.0  # failed tests
+
+
+def fit(evidence: Evidence) -> list[Fault]:
+    model = _Model(evidence)
+    faults: list[Fault] = []
+    while len(faults) < MAX_FAULTS:
+        fault, log_odds = model.next_fault(faults)
+        if faults and log_odds + _ANOTHER_FAULT < 0:
+            break
+        faults.append(fault)
+    for at in reversed(range(len(faults))):
+        faults[at], log_odds = model.next_fault(faults[:at] + faults[at + 1 :])
+        if len(faults) > 1 and log_odds + _ANOTHER_FAULT < 0:
+            del faults[at]
+    hazards = -np.log([fault.survival for fault in faults])
+    for fault, shares in zip(faults, hazards / (hazards.sum(axis=0) + _LEAK), strict=True):
+        fault.explains = float(shares.sum())
+    return faults
+
+
+class _Model:
+    def __init__(self, evidence: Evidence) -> None:
+        failed, weights = np.flatnonzero(evidence.failed), _weights(evidence)
+        self._ran, self._weights = evidence.ran[failed].T.tocsr(), weights[failed]
+        self._here, self._near = evidence.raised_in[failed].T, evidence.raised_near[failed].T
+        passes = (weights * ~evidence.failed) @ evidence.ran
+        self._base = np.log(evidence.prior)[:, None] + _CHANCE_PRIOR + np.outer(passes, np.log1p(-_CHANCES))
+
+    def next_fault(self, others: list[Fault]) -> tuple[Fault, float]:
+        """The likeliest fault beside some others, and the log of its Bayes factor."""
+        survival = np.prod([np.full(len(self._weights), 1 - _LEAK), *(one.survival for one in others)], axis=0)
+        gained = np.log1p(-np.outer(survival, 1 - _CHANCES)) - np.log1p(-survival)[:, None]
+        joint = self._base + self._ran @ (self._weights[:, None] * gained)
+        # The exceptions of one fault are much alike, so their origins count as one clue, not one for each test.
+        open_cases = self._weights * survival / max(self._weights @ survival, 1)
+        joint += np.log1p(_RAISED_HERE * (self._here @ open_cases) + _RAISED_NEAR * (self._near @ open_cases))[:, None]
+        marginal = special.logsumexp(joint, axis=1)
+        best, total = int(marginal.argmax()), float(special.logsumexp(marginal))
+        chance = float(special.softmax(joint[best]) @ _CHANCES)
+        return Fault(np.exp(marginal - total), 1 - chance * self._ran[[best]].toarray()[0]), total
+
+
+def _weights(evidence: Evidence) -> Floats:
+    """Tests that ran the same functions to the same end are not independent: n of them count as the root of n."""
+    marks = np.random.default_rng(0).integers(0, 2**40, evidence.ran.shape[1])
+    keys = 2 * (evidence.ran.astype(np.int64) @ marks) + evidence.failed
+    _, like, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.asarray(counts[like] ** -0.5)
