@@ -113,7 +113,7 @@ def test_scenarios_are_real_runs_that_close_what_they_claim(forest):
 
 
 def test_walks_are_seeded_and_enter_every_component(forest):
-    store, _, real = forest
+    store = forest[0]
     found = store.scenarios(usage="real", alpha=7, beta=4, seed=3)
     entered = Counter(name for one in found.scenarios for name in {call.component for call in one.calls})
     assert len(entered) == 5 and min(entered.values()) >= 7 and entered == found.visits

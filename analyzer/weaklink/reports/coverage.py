@@ -71,9 +71,8 @@ def about_field(field: Field) -> list[str]:
 def sections(result: Coverage) -> Iterator[Section]:
     """Those that have rows."""
     weighed = result.usage is not None
-    by_gain = sorted(
-        (one for one in result.untested + result.untested_paths if one.gain > 0), key=lambda one: -one.gain
-    )
+    gaps = result.untested + result.untested_paths
+    by_gain = sorted((one for one in gaps if one.gain > 0), key=lambda one: -one.gain)
     overtested = [
         [f"{one.caller} → {one.callee}", words.percent(one.test_share), words.percent(one.share), f"{one.tests:,}"]
         for one in result.overtested
@@ -86,7 +85,7 @@ def sections(result: Coverage) -> Iterator[Section]:
     everything = [
         Section("untested", "Untested calls", _gaps("Untested call", result.untested)),
         Section("paths", f"Untested paths of order {result.order}", _gaps("Untested path", result.untested_paths)),
-        Section("gains", "The gaps that cost the most", _gaps("Costliest gap", by_gain)),
+        Section("gains", "The gaps that cost the most", _gaps("Costliest gap", by_gain * (len(gaps) > 1))),
         Section("orders", "At each order", _orders(result)),
         Section(
             "overtested",
