@@ -17,18 +17,18 @@ _MAX_MESSAGE = 200
 def add_runs(arrivals: Arrivals, writer: Writer, refuse: Callable[[int, str], Exception]) -> int:
     """Returns how many spans have a parent that is missing."""
     chunks = arrivals.chunks(writer)
-    operations, errors = arrivals.services(), [_exception_of(text) for text in arrivals.errors()]
+    operations, errors = arrivals.services(), [exception_of(text) for text in arrivals.errors()]
     service = np.zeros(operations["function"].max() + 1, np.int64)
     service[operations["function"]] = operations["service"]
     orphans = 0
     for spans in chunks:
         traces = Traces(spans, refuse)
-        _add_traces(writer, traces, service, errors)
+        add_traces(writer, traces, service, errors)
         orphans += traces.orphans
     return orphans
 
 
-def _exception_of(error: str) -> tuple[str, str | None]:
+def exception_of(error: str) -> tuple[str, str | None]:
     """Its name and its message."""
     if error.lower() in ("true", "error", "status_code_error"):
         return "error", None
@@ -37,7 +37,7 @@ def _exception_of(error: str) -> tuple[str, str | None]:
     return name, message[:_MAX_MESSAGE] if message else None
 
 
-def _add_traces(writer: Writer, traces: Traces, service: Integers, errors: list[tuple[str, str | None]]) -> None:
+def add_traces(writer: Writer, traces: Traces, service: Integers, errors: list[tuple[str, str | None]]) -> None:
     spans, root, function = traces.forest, traces.root, traces.function
     is_call = (spans.parent == NONE) | (service[function] != service[function[spans.parent]])
     calls, call_of = spans.pruned(is_call)

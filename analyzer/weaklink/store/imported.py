@@ -30,17 +30,22 @@ def forget_runs(connection: Connection, which: str) -> None:
 class Writer:
     """An import counts as a process. Its runs are numbered from 0, and its operations are functions."""
 
-    def __init__(self, connection: Connection, kind: str, program: str, label: str | None, release: str | None) -> None:
+    def __init__(
+        self, connection: Connection, kind: str, program: str, label: str | None, release: str | None, token: str = ""
+    ) -> None:
+        """With a `token`, it goes on with the process that has it, if there is one."""
         self._connection = connection
-        ((known,),) = connection.execute("SELECT count(*) FROM raw.processes").fetchall()
-        self.process_id: int = known + 1
+        query = "SELECT count(*), min(process_id) FILTER (token = ?) FROM raw.processes"
+        ((known, earlier),) = connection.execute(query, [token or None]).fetchall()
+        self.process_id: int = earlier or known + 1
         self.first_run_id = self.process_id << RUN_NUMBER_BITS
-        process = ProcessRow(
-            self.process_id, secrets.token_hex(8), 0, program, recorder=kind, label=label, release=release
-        )
-        append_rows(connection, "processes", [astuple(process)])
+        if not earlier:
+            token = token or secrets.token_hex(8)
+            process = ProcessRow(self.process_id, token, 0, program, recorder=kind, label=label, release=release)
+            append_rows(connection, "processes", [astuple(process)])
         self.runs = self.incomplete_runs = 0
         self._faults: dict[tuple[object, ...], int] = {}
+        self._stored_faults = 0
 
     def add_operations(self, query: str) -> None:
         """The query gives components and names. The table `operations` then has each one's function_id."""
@@ -103,4 +108,4 @@ class Writer:
 
     def finish(self) -> None:
         rows: Sequence[Sequence[object]] = [(self.process_id, number, *fault) for fault, number in self._faults.items()]
-        append_rows(self._connection, "faults", rows)
+        append_rows(self._connection, "faults", rows[self._stored_faults :])

@@ -7,7 +7,7 @@ from .schema import RUN_NUMBER_BITS, SPANS, Connection
 from .tables import Columns, fetch_columns
 
 _SPAN = "span_id, parent_id, service, name, start_ns, end_ns, error, peer"
-_NO_PARENT = "0*|-1|root|null|none|nil|nan|na|n/a|-|<na>"
+NO_PARENT = "0*|-1|root|null|none|nil|nan|na|n/a|-|<na>"
 
 
 class Arrivals:
@@ -81,7 +81,7 @@ class Arrivals:
         )
         return writer.chunks(f"""
             SELECT run, place, hash(trace_id, span_id) AS key, hash(trace_id, parent_id) AS parent_key,
-                   regexp_full_match(lower(coalesce(nullif(parent_id, span_id), '')), '{_NO_PARENT}') AS is_root,
+                   regexp_full_match(lower(coalesce(nullif(parent_id, span_id), '')), '{NO_PARENT}') AS is_root,
                    o.function_id AS function, coalesce(p.function_id, 0) AS peer, start_ns, end_ns,
                    coalesce(error_number, 0) AS error
             FROM numbered JOIN operations o ON o.module = service AND o.qualname = name

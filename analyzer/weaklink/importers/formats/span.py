@@ -1,0 +1,103 @@
+"""What every format is read into, and the conventions on errors that the formats share."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from ..cells import MOST_NS
+
+# trace_id, span_id, parent_id, service, name, start_ns, end_ns, error, peer
+Span = tuple[str, str, str | None, str, str, int, int, str | None, str | None]
+Undated = tuple[str, str, str | None, str, str, int | None, int | None, str | None, str | None]
+
+UNKNOWN_SERVICE = "unknown_service"  # OpenTelemetry's own default
+MAX_TEXT = 300  # characters of a name or an error
+STATUS_KEYS = ("http.response.status_code", "http.status_code")
+PEER_KEYS = ("peer.service", "service.peer.name")
+NO_IDS, NO_TIMES = "a trace id or a span id is missing or invalid", "a start or an end time is missing or invalid"
+
+_HEX = re.compile("[0-9a-f]+")
+_NUMBER = re.compile(r"\d{1,25}(\.\d{0,25})?([eE][-+]?\d{1,2})?", re.ASCII)
+_HTTP_ERROR = re.compile(r"([45]\d\d)(\.0| .*)?", re.ASCII)
+
+
+@dataclass
+class Decoded:
+    spans: list[Span] = field(default_factory=list)
+    rejected: int = 0
+    why: str = ""  # the first was rejected
+    undated: list[Undated] = field(default_factory=list)  # those of the rejected that lack only a time
+
+    def add(self, span: Undated) -> None:
+        """An id is empty if it is of no use."""
+        if not (span[0] and span[1]):
+            self.reject(NO_IDS)
+        elif span[5] is None or span[6] is None:
+            self.reject(NO_TIMES)
+            self.undated.append(span)
+        else:
+            self.spans.append(span)  # type: ignore[arg-type]
+
+    def reject(self, why: str) -> None:
+        self.rejected += 1
+        self.why = self.why or why
+
+
+def text(value: object) -> str:
+    """A name of bounded length that can be stored. JSON may hold half a surrogate pair, which cannot."""
+    if not isinstance(value, str):
+        return str(value)[:MAX_TEXT] if isinstance(value, int | float) else ""
+    value = value[:MAX_TEXT].strip()
+    return value if value.isascii() else value.encode(errors="replace").decode()
+
+
+def objects(value: object) -> list[dict[str, Any]]:
+    """Those in a JSON list, which may be absent."""
+    return [one for one in value if isinstance(one, dict)] if isinstance(value, list) else []
+
+
+def mapping(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def padded_id(value: object) -> str:
+    """Jaeger and Zipkin may drop an id's leading zeros. It is empty if it is missing or zero."""
+    word = text(value).lower()
+    if not word.strip("0"):
+        return ""
+    return word.zfill(16 if len(word) <= 16 else 32) if _HEX.fullmatch(word) else text(value)
+
+
+def nanoseconds(value: object, unit: int = 1) -> int | None:
+    """A JSON number, or one in a string. None if it is no time."""
+    if type(value) is int:
+        ns = value * unit
+    elif isinstance(value, str | float) and _NUMBER.fullmatch(word := str(value)):
+        ns = int(word) * unit if word.isdigit() else int(Decimal(word) * unit)
+    else:
+        return None
+    return ns if 0 <= ns < MOST_NS else None
+
+
+def error_of(tags: Mapping[str, object], marked: bool | None, message: str, is_server: bool) -> str | None:
+    """As a span table has it. `marked` is whether the span calls itself an error, if it says.
+
+    The tags include those of the span's last exception.
+    """
+    status = _HTTP_ERROR.fullmatch(str(tags.get(STATUS_KEYS[0]) or tags.get(STATUS_KEYS[1])))
+    answered_5xx = status is not None and status[1] >= "500"
+    if not (marked or (answered_5xx and (is_server or marked is None))):
+        return None
+    kind = text(tags.get("exception.type"))
+    message = text(tags.get("exception.message")) or text(message)
+    if not kind and (kind := text(tags.get("error.type"))).isdigit():
+        return f"HTTP {kind}" if len(kind) == 3 else message or "true"
+    if kind := re.sub(r"[^\w.$]+", ".", kind, flags=re.ASCII).strip(".$")[-100:]:  # as *net.OpError
+        return f"{kind}: {message}"[:MAX_TEXT] if message else kind
+    return f"HTTP {status[1]}" if status and (answered_5xx or not message) else message or "true"
+
+
+def peer_of(tags: Mapping[str, object]) -> str | None:
+    return text(tags.get(PEER_KEYS[0]) or tags.get(PEER_KEYS[1])) or None

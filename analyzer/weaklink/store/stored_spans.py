@@ -1,0 +1,102 @@
+"""The SQL of adding spans a few at a time, to traces that the store may have part of."""
+
+import json
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+from .imported import forget_runs
+from .schema import RUN_NUMBER_BITS, SPANS, Connection
+from .tables import append_rows
+
+_FIELDS = "span_id, parent_id, service, name, start_ns, end_ns, error, peer"
+_TEXTS = "SELECT unnest(from_json(?, '[\"VARCHAR\"]'))"
+_ROWS = "SELECT unnest(from_json(?, '[[\"VARCHAR\"]]')) AS cells"
+_CELLS = "cells[2], cells[3], cells[4], cells[5], cells[6]::BIGINT, cells[7]::BIGINT, cells[8], cells[9]"
+
+
+def known_runs(
+    connection: Connection, trace_ids: Collection[str], label: str | None, release: str | None
+) -> dict[str, int]:
+    """The run of each of these traces that the store has."""
+    query = f"""
+        SELECT trace_id, run_id FROM raw.traces WHERE trace_id IN ({_TEXTS}) AND run_id >> {RUN_NUMBER_BITS} IN (
+            SELECT process_id FROM raw.processes
+            WHERE recorder = '{SPANS}' AND label IS NOT DISTINCT FROM ? AND release IS NOT DISTINCT FROM ?)"""
+    return dict(connection.execute(query, [json.dumps(list(trace_ids)), label, release]).fetchall())
+
+
+def spans_of(connection: Connection, runs: Collection[int]) -> list[tuple[Any, ...]]:
+    """Each starts with its run's id."""
+    if not runs:
+        return []
+    return connection.execute(f"SELECT run_id, {_FIELDS} FROM raw.spans WHERE {_among(runs)}").fetchall()
+
+
+def forget(connection: Connection, runs: Collection[int]) -> None:
+    if runs:
+        forget_runs(connection, _among(runs))
+
+
+def _among(runs: Collection[int]) -> str:
+    """The range lets DuckDB pass over the rest of the store."""
+    listed = f"SELECT unnest(from_json('{json.dumps(list(map(int, runs)))}', '[\"BIGINT\"]'))"
+    return f"run_id BETWEEN {min(runs):d} AND {max(runs):d} AND run_id IN ({listed})"
+
+
+def remember(connection: Connection, first_run_id: int, traces: Sequence[Sequence[Sequence[object]]]) -> None:
+    """Keeps the spans of traces, whose runs are numbered in this order."""
+    append_rows(connection, "traces", [(run, spans[0][0]) for run, spans in enumerate(traces, first_run_id)])
+    rows = [(run, *span[1:]) for run, spans in enumerate(traces, first_run_id) for span in spans]
+    connection.execute(f"INSERT INTO raw.spans SELECT cells[1]::BIGINT, {_CELLS} FROM ({_ROWS})", [json.dumps(rows)])
+
+
+class Operations:
+    """The functions that stand for imported operations. Each is a service and a name."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def find(self, wanted: Collection[tuple[str, str]]) -> dict[tuple[str, str], int]:
+        query = f"""SELECT module, qualname, function_id FROM raw.functions
+                    SEMI JOIN ({_ROWS}) ON module = cells[1] AND qualname = cells[2] WHERE file = ''"""
+        rows = self._connection.execute(query, [json.dumps(list(wanted))]).fetchall()
+        return {(service, name): function for service, name, function in rows}
+
+    def count_by_service(self) -> dict[str, int]:
+        query = "SELECT module, count(*) FROM raw.functions WHERE file = '' GROUP BY module"
+        return dict(self._connection.execute(query).fetchall())
+
+    def add(self, new: Sequence[tuple[str, str]]) -> dict[tuple[str, str], int]:
+        ((known,),) = self._connection.execute("SELECT count(*) FROM raw.functions").fetchall()
+        numbers = {operation: number for number, operation in enumerate(new, known + 1)}
+        rows = [(number, service, name, "", 0, service, service) for (service, name), number in numbers.items()]
+        append_rows(self._connection, "functions", rows)
+        return numbers
+
+
+class Pile:
+    """Takes any number of spans in any order, and gives them back as whole traces. It spills to disk."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        connection.execute(
+            f"CREATE OR REPLACE TEMP TABLE pile AS SELECT '' AS trace_id, {_FIELDS} FROM raw.spans LIMIT 0"
+        )
+
+    def add(self, spans: Sequence[Sequence[object]]) -> None:
+        self._connection.execute(f"INSERT INTO pile SELECT cells[1], {_CELLS} FROM ({_ROWS})", [json.dumps(spans)])
+
+    def parts(self, size: int) -> Iterator[list[Any]]:
+        """Each has about `size` spans, in the order in which they came. Earlier traces are in earlier parts."""
+        execute = self._connection.execute
+        execute(f"""
+            CREATE OR REPLACE TEMP TABLE sorted_pile AS
+            SELECT pile.*, pile.rowid AS place, part FROM pile JOIN (
+                SELECT trace_id, sum(count(*)) OVER (ORDER BY min(start_ns), trace_id)::BIGINT // {size:d} AS part
+                FROM pile GROUP BY trace_id) USING (trace_id)
+            ORDER BY part;
+            DROP TABLE pile""")
+        for (part,) in execute("SELECT DISTINCT part FROM sorted_pile ORDER BY part").fetchall():
+            yield execute(
+                f"SELECT trace_id, {_FIELDS} FROM sorted_pile WHERE part = {part:d} ORDER BY place"
+            ).fetchall()
