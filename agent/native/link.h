@@ -64,6 +64,12 @@ link_notes(PyObject *self, void *Py_UNUSED(closure))
 }
 
 static PyObject *
+link_run(PyObject *self, void *Py_UNUSED(closure))
+{
+    return PyLong_FromUnsignedLongLong(((Link *)self)->call->run->number);
+}
+
+static PyObject *
 link_position(PyObject *self, PyObject *Py_UNUSED(unused))
 {
     Call *call = ((Link *)self)->call;
@@ -82,7 +88,7 @@ static PyTypeObject LinkType = {
     .tp_call = link_leave,
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_GC | Py_TPFLAGS_DISALLOW_INSTANTIATION,
     .tp_members = (PyMemberDef[]){{"owner", T_OBJECT, offsetof(Link, owner), 0, NULL}, {0}},
-    .tp_getset = (PyGetSetDef[]){{"notes", link_notes, NULL, NULL, NULL}, {0}},
+    .tp_getset = (PyGetSetDef[]){{"notes", link_notes, NULL, NULL, NULL}, {"run", link_run, NULL, NULL, NULL}, {0}},
     .tp_methods = (PyMethodDef[]){{"enter", link_enter, METH_NOARGS, NULL}, {"position", link_position, METH_NOARGS, NULL}, {0}},
 };
 

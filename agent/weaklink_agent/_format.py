@@ -37,6 +37,7 @@ Texts define the ids that records use. Their first field says what they are:
     suite     token of this run of a test suite, its start, 1 if it adds to the one before or else 0, tests collected
     test      id of its run's name, outcome, ids of the functions that it ran with commas between them
     source    module, package, file: a module that the suite could have reached
+    trace     number of a run, W3C trace id, id of the caller's span. They are in hex, of fixed widths: TRACE_TEXT
 
 A reader ignores any further fields, and takes a missing last number for 0.
 The process and function texts are repeated at the start of each segment.
@@ -65,6 +66,7 @@ WORD_FACTORS = (
 )
 
 TEXT_START, TEXT_END, FIELD_SEPARATOR = "\x02", "\x03", "\x1f"
+TRACE_TEXT = b"\x02trace\x1f%010x\x1f%b\x1f%b\x03"  # with 32 and 16 digits, always two records
 _CONTROL_TO_SPACE = dict.fromkeys([*range(32), *range(127, 160)], " ")
 
 

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
         owner: Any  # the request or task that began the run
 
         @property
+        def run(self) -> int:
+            """The run's number, as its records have it."""
+
+        @property
         def notes(self) -> dict[Any, Any]: ...
         def position(self) -> tuple[int, Function | None, int, int, int]:
             """The call's seq and function, then the run's handled exception, handler seq and next seq."""

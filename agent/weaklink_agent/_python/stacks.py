@@ -36,6 +36,10 @@ class Link:
         self._variable = variable
         self._token: Token[Any] | None = None
 
+    @property
+    def run(self) -> int:
+        return self.call.run.number
+
     def enter(self) -> Link:
         self._token = self._variable.set(self)
         return self

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from . import traceparent
 from .request import NO_ROUTE, Request, current
 
 TYPE_CHECKING = False
@@ -62,6 +63,7 @@ def django_test_request(session: Session, arguments: Arguments) -> Ending | None
     request = Request(session, arguments[1].get("REQUEST_METHOD"), arguments[1].get("PATH_INFO"), None)
     if request.link is None:
         return None
+    traceparent.keep(session, request.link, arguments[1].get("HTTP_TRACEPARENT"))
 
     def returned(response: Any, error: BaseException | None) -> None:
         request.status = getattr(response, "status_code", 0)

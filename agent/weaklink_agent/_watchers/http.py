@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from types import FunctionType, GeneratorType
 
+from . import traceparent
 from .request import Request, current
 
 TYPE_CHECKING = False
@@ -40,6 +41,8 @@ def wsgi_application(session: Session, arguments: Arguments) -> Ending | None:
     request = Request(session, environ["REQUEST_METHOD"], environ.get("PATH_INFO"), environ)
     if request.link is None:
         return None
+    if "HTTP_TRACEPARENT" in environ:
+        traceparent.keep(session, request.link, environ["HTTP_TRACEPARENT"])
     if getattr(start_response, "__code__", 0) is not session.answer_code:
         _watch_answers(session, start_response)
 
@@ -75,6 +78,7 @@ def asgi_application(session: Session, arguments: Arguments) -> Ending | None:
     request = Request(session, method, scope.get("path"), send, not follows)
     if request.link is None:
         return None
+    traceparent.keep_from_asgi(session, request.link, scope.get("headers"))
     if code is not session.answer_code:
         _watch_answers(session, send)
     return request.finish

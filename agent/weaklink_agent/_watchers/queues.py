@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 
+from . import traceparent
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .._session import Session
@@ -17,6 +19,10 @@ def celery_task(session: Session, arguments: Arguments) -> Ending | None:
     if link is None:
         return None
     link.owner = task_id
+    if isinstance(message, dict):  # a worker merges the headers into the message; an eager call does not
+        headers = message if "traceparent" in message else message.get("headers")
+        if isinstance(headers, dict):
+            traceparent.keep(session, link, headers.get("traceparent"))
     return lambda result, error: session.recorder.end(link, error, 0)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from weaklink_agent import _format as fmt
 from weaklink_agent._components import component_of
 
+from . import trace_ids
 from .schema import RUN_NUMBER_BITS, Connection
 from .segments import Segment
 from .tables import Columns, append_columns, append_rows, fetch_columns
@@ -76,7 +77,9 @@ class Ingest:
         self.note_lost(segment.token, segment.lost)
         already = self._loaded.get((process.process_id, segment.first), 0)
         if len(segment.records) > already or (len(segment.records) == already and len(segment.latest_begin)):
-            functions = self._add_texts(process, segment, already)
+            traces, other_texts = trace_ids.take_out(segment, already, process.process_id)
+            self._gather("traces", **traces)
+            functions = self._add_texts(process, other_texts, already)
             records, kinds = segment.records[already:], segment.kinds[already:]
             if len(segment.latest_begin):
                 records, kinds = np.concatenate([segment.latest_begin, records]), np.insert(kinds, 0, fmt.BEGIN)
@@ -232,9 +235,11 @@ class Ingest:
 
     def _insert(self, table: str) -> None:
         if parts := self._columns.pop(table):
-            append_columns(
-                self._connection, table, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            )
+            columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            if table == "traces":
+                trace_ids.insert(self._connection, columns)
+            else:
+                append_columns(self._connection, table, columns)
 
 
 def _tally(earlier: Columns, headings: list[Columns], members: NDArray[np.int64]) -> tuple[Columns, NDArray[np.intp]]:
