@@ -1,12 +1,14 @@
 """Writes small programs, records them as a user would, and reads the result."""
 
+import http.client
 import json
 import os
 import signal
 import subprocess
 import sys
 import textwrap
-from contextlib import contextmanager, suppress
+import time
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -35,6 +37,36 @@ def reference_path(name):
 
 def reference_data(name):
     return json.loads(reference_path(name).read_text())
+
+
+def eventually(attempt, seconds=90):
+    """The first true result."""
+    deadline = time.monotonic() + seconds
+    while not (result := attempt()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.1)
+    return result
+
+
+class Server:
+    def __init__(self, process, url):
+        self.process, self.url = process, url
+
+    def request(self, path, body=None, headers=None, method=None):
+        """The response, with its `body`."""
+        with closing(http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=90)) as connection:
+            connection.request(method or ("GET" if body is None else "POST"), path, body, headers or {})
+            response = connection.getresponse()
+            response.body = response.read()
+        return response
+
+    def get(self, path):
+        response = self.request(path)
+        assert response.status == 200, response.body
+        return response.body.decode()
+
+    def json(self, path):
+        return json.loads(self.get(path))
 
 
 class Project:
@@ -86,6 +118,17 @@ class Project:
 
     def weaklink(self, *words, **options):
         return self.execute(*WEAKLINK, *words, **options)
+
+    @contextmanager
+    def serving(self, *flags, command="serve"):
+        """`weaklink serve` on a free port, which must say nothing after its first line."""
+        with self.running(*WEAKLINK, command, "--port", "0", *flags, stderr=subprocess.PIPE) as process:
+            said = process.stderr.readline()
+            assert " at http://" in said, said + process.stderr.read()
+            yield Server(process, said.split()[-1])
+            process.terminate()
+            assert process.stderr.read() == ""
+            assert process.wait() in (0, -signal.SIGKILL)
 
     def record(self, source, *flags, include="p", trouble=False, **options):
         """Run `source` as the untraced driver app.py."""

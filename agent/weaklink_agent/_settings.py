@@ -17,10 +17,12 @@ RECORDING_KEYS = (
 )  # fmt: skip
 ANALYSIS_KEYS = (
     "since", "until", "order", "max_order", "criterion", "parameter_count", "fail_under", "cluster", "independence",
+    "host", "port", "token", "token_file", "allow_host", "slo", "slo_window", "retention",
 )  # fmt: skip
 
+MAX_SPOOL = 4 * 10**9
 MAX_PYPROJECT_BYTES = 10_000_000
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "": 1}
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800, "": 1}
 _BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12, "k": 10**3, "m": 10**6, "g": 10**9, "": 1}
 _SWITCH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -165,11 +167,11 @@ def as_seconds(value: Any) -> float:
     return as_quantity(value, _SECONDS, 1e-6, 1e9, "it must be a time in seconds, such as 2.5 or 300ms")
 
 
-def _as_bytes(value: Any) -> int:
+def as_bytes(value: Any) -> int:
     return int(as_quantity(value, _BYTES, 1e6, 1e15, "it must be a size of at least 1MB, such as 500MB"))
 
 
-def _as_switch(value: Any) -> bool:
+def as_switch(value: Any) -> bool:
     if as_text(value).lower() not in _SWITCH:
         raise ValueError("it must be true or false")
     return _SWITCH[as_text(value).lower()]
@@ -238,8 +240,8 @@ class Settings:
         self.release: str = given.get("release", as_text, "")
         self.sample: float = given.get("sample", lambda value: as_share(value, 1e-9), 1.0)
         self.deadline: float | None = given.get("deadline", as_seconds)
-        self.messages: bool = given.get("messages", _as_switch, True)
-        self.max_spool: int = given.get("max_spool", _as_bytes, 4 * 10**9)
+        self.messages: bool = given.get("messages", as_switch, True)
+        self.max_spool: int = given.get("max_spool", as_bytes, MAX_SPOOL)
         self.recorder: str = given.get("recorder", as_choice("auto", "python"), "auto")
         self.store = store_of(given)
         self.root: str = given.get("root", as_path) or os.getcwd()

@@ -170,7 +170,18 @@ def test_a_database_of_the_first_format_opens_whole(spooled):
     before = spooled.report()
     with duckdb.connect(spooled.store / "weaklink.duckdb") as connection:
         connection.execute("ALTER TABLE raw.faults DROP callee; UPDATE raw.format SET version = 1")
-        for table in ("sizes", "traces", "spans", "logs", "suites", "tests", "sources"):
+        for table in (
+            "sizes",
+            "traces",
+            "spans",
+            "logs",
+            "suites",
+            "tests",
+            "sources",
+            "rolled_runs",
+            "rolled_failures",
+            "rolled_calls",
+        ):
             connection.execute(f"DROP TABLE raw.{table}")
     assert spooled.report() == before
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..errors import WeaklinkError
+from ..pairs import pairs as pairs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ TESTS: Flags = {
 }
 REPEATABLE = (
     "--include", "--exclude", "--entry", "--expected", "--fix", "--silence", "--scale", "--mix", "--cost", "--column",
-    "--type", "--priority", "--component", "--touching",
+    "--type", "--priority", "--component", "--touching", "--allow-host",
 )  # fmt: skip
 SHORT = {"-i": "--include", "-o": "--output"}
 
@@ -63,18 +63,6 @@ def add_usage(parser: ArgumentParser) -> None:
         help="real use: the runs with this label, or in this other store; with no value, every run that is no test",
     )
     add(parser, {"--order": ("K", "a path is a call with the K visits before it (default: 2)")})
-
-
-def pairs(flag: str, texts: list[str] | None, form: str) -> dict[str, str]:
-    """The values of a repeated flag of the form NAME=VALUE. A name may hold "=" too."""
-    found: dict[str, str] = {}
-    for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not name or not value:
-            raise WeaklinkError(f"{flag} {text[:80]} lacks a name or a value. Write it as {flag} {form}.")
-        if found.setdefault(name, value) != value:
-            raise WeaklinkError(f"{flag} gives {name} two values. Give it one.")
-    return found
 
 
 def add_recording(parser: ArgumentParser) -> None:

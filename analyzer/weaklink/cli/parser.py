@@ -6,24 +6,27 @@ from .. import __version__
 from . import (
     attach,
     blame,
+    compare,
     coverage,
     demo,
     detach,
     doctor,
     export,
     flags,
+    forward,
     growth,
     importing,
     report,
     run,
     scenarios,
+    serve,
     whatif,
 )
 
 _COMMANDS = {
     "run": run, "report": report, "whatif": whatif, "growth": growth, "demo": demo, "attach": attach, "detach": detach,
     "import": importing, "export": export, "doctor": doctor, "coverage": coverage, "blame": blame,
-    "scenarios": scenarios,
+    "scenarios": scenarios, "compare": compare, "serve": serve, "forward": forward,
 }  # fmt: skip
 _EPILOG = """first steps:
   weaklink demo

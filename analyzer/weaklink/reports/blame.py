@@ -7,17 +7,12 @@ from .screen import Screen, Sheet
 _SUSPECTS = 5
 
 
-def chance(probability: float) -> str:
-    """The model's assumptions cannot bear more digits than these."""
-    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
-
-
 def sheet(suspects: list[Suspect]) -> Sheet:
     rows = [
         [
             one.name,
             f"{one.explains:,.1f}",
-            chance(one.probability),
+            words.chance(one.probability),
             f"{one.ochiai:.2f}",
             f"{one.failed_tests:,}",
             f"{one.passed_tests:,}",
@@ -43,7 +38,7 @@ def print_blame(result: Blame, *, everything: bool) -> None:
         screen.table(*sheet(shown))
         functions = sorted((one for suspect in shown for one in suspect.functions), key=lambda one: -one.probability)
         rows = (
-            [one.name, chance(one.probability), f"{one.file}:{one.line}"]
+            [one.name, words.chance(one.probability), f"{one.file}:{one.line}"]
             for one in (functions if everything else functions[:_SUSPECTS])
             if one.probability >= 0.01
         )

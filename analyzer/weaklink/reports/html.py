@@ -27,9 +27,10 @@ class Matrix:
 
 
 @cache
-def environment() -> jinja2.Environment:
+def environment(*packages: str) -> jinja2.Environment:
+    """With the templates of any further packages."""
     made = jinja2.Environment(
-        loader=jinja2.PackageLoader("weaklink.reports"),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in ("weaklink.reports", *packages)]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -44,14 +44,14 @@ def plot(
 ) -> Plot:
     """Both axes take in zero, unless x is logarithmic. What is above `top` may be cut off."""
     heights = [value for one in series for values in (one.y, *(one.band or ())) for value in values]
-    y_ticks = _round_steps(min(heights), min(max(heights), top))
+    y_ticks = round_steps(min(heights), min(max(heights), top))
     if log_x:
         low, high = (math.log10(end(end(one.x) for one in series)) for end in (min, max))
         powers = range(math.ceil(low), math.floor(high) + 1, math.ceil((high - low) / (_TICKS + 1)))
         x_ticks = [10.0**power for power in powers]
     else:
         low, high = 0, max(max(one.x) for one in series)
-        x_ticks = [tick for tick in _round_steps(0, high) if tick <= high]
+        x_ticks = [tick for tick in round_steps(0, high) if tick <= high]
 
     def across(values: Sequence[float]) -> list[float]:
         return list(np.interp(np.log10(values) if log_x else values, [low, high], [LEFT, RIGHT]).round(1).tolist())
@@ -84,7 +84,7 @@ def plot(
     )
 
 
-def _round_steps(low: float, high: float) -> list[float]:
+def round_steps(low: float, high: float) -> list[float]:
     """Round numbers that reach from `low` to `high`, with 0 among them."""
     low, high = min(low, 0) * (1 - 1e-6), max(high, 0) * (1 - 1e-6)
     size = high - low or 1

@@ -1,6 +1,6 @@
 """A what-if answer on the terminal."""
 
-from ..system.results import Scaled, Target, WhatIf
+from ..system.results import Scaled, WhatIf
 from . import words
 from .screen import Screen
 
@@ -17,7 +17,7 @@ def print_answer(answer: WhatIf) -> None:
     if changes:
         screen.say(("If " + words.listed(changes) + ":", "bold"))
     if answer.target:
-        screen.say((_verdict(answer.target), "bold"))
+        screen.say((words.verdict(answer.target), "bold"))
     for title, estimate in (("Today", answer.baseline), ("Then", answer.scenario)):
         screen.say(
             f"  {title:8}", (f"{words.percent(estimate.estimate):>8}", "bold"), f"  likely {words.span(estimate)}"
@@ -44,13 +44,3 @@ def _describe(scaled: Scaled) -> str:
     if scaled.kind == "exceptions":
         return f"{name} raises nothing"
     return f"{name} fails {scaled.factor:g} times as often" if scaled.factor else f"{name} is fixed"
-
-
-def _verdict(target: Target) -> str:
-    goal, names = f"{target.reliability * 100:.12g}%", [one.name for one in target.fixes]
-    if not target.reachable:
-        return f"Nothing reaches {goal}" + (f", not even fixing {words.listed(names)}." if names else ".")
-    if not names:
-        return f"{goal} is reached with no further fix."
-    cost = f", at a cost of {target.cost:,g}" * any(one.cost != 1 for one in target.fixes)
-    return f"To reach {goal}, fix {words.listed(names)}{cost}."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..failures.results import Complexity
     from ..results import Estimate
-    from ..system.results import Component, Defect, Propagation, Report, SystemModel
+    from ..system.results import Component, Defect, Propagation, Report, SystemModel, Target
 
 _TIME_UNITS = (
     ("d", 86400, 172800),
@@ -47,6 +47,11 @@ def percent(share: float | None) -> str:
     if share is None:
         return "unknown"
     return f"{round(share) * 100}%" if min(share, 1 - share) <= 1e-12 else f"{share * 100:.{_decimals(share)}f}%"
+
+
+def chance(probability: float) -> str:
+    """The model's assumptions cannot bear more digits than these."""
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def points(share: float | None) -> str:
@@ -113,6 +118,16 @@ def unseen(share: float) -> str:
     if share <= 1e-12:
         return "All of this rests on behaviour that was seen."
     return f"{percent(share)} of runs would go where no recorded run went."
+
+
+def verdict(target: "Target") -> str:
+    goal, names = f"{target.reliability * 100:.12g}%", [one.name for one in target.fixes]
+    if not target.reachable:
+        return f"Nothing reaches {goal}" + (f", not even fixing {listed(names)}." if names else ".")
+    if not names:
+        return f"{goal} is reached with no further fix."
+    cost = f", at a cost of {target.cost:,g}" * any(one.cost != 1 for one in target.fixes)
+    return f"To reach {goal}, fix {listed(names)}{cost}."
 
 
 def catchers(one: "Propagation") -> str:

@@ -28,7 +28,7 @@ def reading(folder: Path) -> Iterator[Connection]:
     """A read-only connection to a store that is up to date with its spool."""
     path, spool = folder / DATABASE, folder / "spool"
     require_store(folder)
-    with _explained(folder):
+    with explained(folder):
         with _turn(folder):
             if segments.waiting(spool) or not _is_current(path):
                 with _connect(path, read_only=False) as connection:
@@ -44,7 +44,7 @@ def writing(folder: Path) -> Iterator[Connection]:
     """A connection that may write. The store is made if need be, and taken away again if the work then fails."""
     path, is_new = folder / DATABASE, not os.path.lexists(folder)
     _require_folder(folder)
-    with _explained(folder):
+    with explained(folder):
         _folder.prepare(str(folder))
         with _turn(folder):
             is_new = is_new and not path.exists()
@@ -60,7 +60,7 @@ def writing(folder: Path) -> Iterator[Connection]:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     path = folder / DATABASE
     try:
         yield

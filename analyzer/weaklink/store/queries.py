@@ -44,19 +44,20 @@ class Selection:
             ("release =", wanted.release),
             ("label IS DISTINCT FROM", wanted.other_than_label),
         ]
-        self._process_matches = " AND ".join(["true", *(f"{test} {literal(text)}" for test, text in tests if text)])
+        self.tag_matches = " AND ".join(["true", *(f"{test} {literal(text)}" for test, text in tests if text)])
         if wanted.releases is not None:
-            self._process_matches += f" AND coalesce(release, '') IN ({', '.join(map(literal, wanted.releases))})"
+            self.tag_matches += f" AND coalesce(release, '') IN ({', '.join(map(literal, wanted.releases))})"
+        self.process_matches = self.tag_matches
         if wanted.tests is not None:
-            self._process_matches += (
+            self.process_matches += (
                 f" AND process_id {'' if wanted.tests else 'NOT'} IN (SELECT process_id FROM raw.suites)"
             )
         if wanted.suites is not None:
             tokens = ", ".join(map(literal, wanted.suites))
-            self._process_matches += f" AND process_id IN (SELECT process_id FROM raw.suites WHERE suite IN ({tokens}))"
+            self.process_matches += f" AND process_id IN (SELECT process_id FROM raw.suites WHERE suite IN ({tokens}))"
         limits = [("start_ns >=", wanted.since_ns), ("start_ns <", wanted.until_ns)]
-        self._window = "".join(f" AND {test} {limit:d}" for test, limit in limits if limit is not None)
-        self.matches = self._process_matches + self._window
+        self.window = "".join(f" AND {test} {limit:d}" for test, limit in limits if limit is not None)
+        self.matches = self.process_matches + self.window
 
     def rows(self, query: str) -> list[tuple[Any, ...]]:
         return self.connection.execute(query).fetchall()
@@ -124,11 +125,11 @@ class Selection:
     def _processes(self, with_runs: set[int]) -> dict[int, Process]:
         rows = self.rows(f"""
             SELECT process_id, {", ".join(Process._fields[:-2])}, process_id IN (SELECT process_id FROM raw.suites)
-            FROM raw.processes WHERE {self._process_matches} ORDER BY process_id""")
+            FROM raw.processes WHERE {self.process_matches} ORDER BY process_id""")
         return {
             number: Process._make([*row, number in with_runs])
             for number, *row in rows
-            if number in with_runs or not self._window
+            if number in with_runs or not self.window
         }
 
     def _remarks(self, processes: set[int]) -> dict[str, set[str]]:

@@ -72,6 +72,17 @@ CREATE TABLE raw.tests (process_id INTEGER, number BIGINT, outcome VARCHAR, func
 CREATE TABLE raw.sources (process_id INTEGER, module VARCHAR, package VARCHAR, file VARCHAR);
 """
 
+_ROLLUPS = """
+-- What is left of the runs that are past their retention: counts by the minute, and for calls by the hour.
+CREATE TABLE raw.rolled_runs (
+    start_ns BIGINT, label VARCHAR, release VARCHAR, entry VARCHAR, runs BIGINT, failed_runs BIGINT);
+CREATE TABLE raw.rolled_failures (
+    start_ns BIGINT, label VARCHAR, release VARCHAR, origin_function INTEGER, defect VARCHAR, exception VARCHAR,
+    failures BIGINT);
+CREATE TABLE raw.rolled_calls (
+    start_ns BIGINT, label VARCHAR, release VARCHAR, caller INTEGER, callee INTEGER, calls DOUBLE, own_ns DOUBLE);
+"""
+
 VIEWS = f"""
 CREATE OR REPLACE VIEW raw.all_runs AS
 SELECT r.*, p.process_id, p.pid, p.label, p.release, p.sample,
@@ -134,6 +145,20 @@ SELECT r.run_id, n.name AS test, t.outcome, s.suite, make_timestamp_ns(s.start_n
 FROM raw.tests t JOIN raw.names n USING (process_id, number) JOIN raw.suites s USING (process_id)
 JOIN raw.processes p USING (process_id)
 LEFT JOIN raw.runs r ON r.run_id >> {RUN_NUMBER_BITS} = t.process_id AND r.entry_name = t.number;
+
+CREATE OR REPLACE VIEW rolled_runs AS
+SELECT make_timestamp_ns(start_ns) AS minute, label, release, entry, runs, failed_runs FROM raw.rolled_runs;
+
+CREATE OR REPLACE VIEW rolled_failures AS
+SELECT make_timestamp_ns(start_ns) AS minute, label, release, coalesce(component, '(unattributed)') AS component,
+       defect, exception, failures
+FROM raw.rolled_failures LEFT JOIN raw.functions ON function_id = origin_function;
+
+CREATE OR REPLACE VIEW rolled_calls AS
+SELECT make_timestamp_ns(start_ns) AS hour, label, release, a.component AS caller, b.component AS callee,
+       sum(calls) AS calls, sum(own_ns) / 1e9 AS own_time
+FROM raw.rolled_calls JOIN raw.functions b ON b.function_id = callee LEFT JOIN raw.functions a ON a.function_id = caller
+GROUP BY ALL;
 """
 
 # MIGRATIONS[n] takes a database from version n to n + 1, and version 0 is an empty file. To change the
@@ -141,7 +166,7 @@ LEFT JOIN raw.runs r ON r.run_id >> {RUN_NUMBER_BITS} = t.process_id AND r.entry
 MIGRATIONS: list[Callable[[Connection], object]] = [
     lambda connection: connection.execute(_TABLES),
     lambda connection: connection.execute(_IMPORTS_AND_SIZES),
-    lambda connection: connection.execute(_TESTS),
+    lambda connection: connection.execute(_TESTS + _ROLLUPS),
 ]
 
 

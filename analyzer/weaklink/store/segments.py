@@ -3,6 +3,7 @@
 import fcntl
 import re
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from weaklink_agent import _format as fmt
 from ..errors import WeaklinkError
 
 MAX_SEGMENT_BYTES = 500_000_000  # twenty times what the agent writes
-_NAME = re.compile(r"([0-9a-f]{16})-(\d{12,18})\.segment")
+RELAYED = ".relayed"  # a segment that comes from another machine, piece by piece. It is final once it is sealed
+_NAME = re.compile(r"([0-9a-f]{16})-(\d{12,18})\.(?:segment|relayed)")
 _TEXT = re.compile(rb"\x02([^\x00-\x03]*)\x03")
 _RING_BYTES = (fmt.RING_RECORDS + 1) * fmt.RECORD_BYTES
 _CHECK_BITS = np.uint64(0xFFFFF << 4)
@@ -69,13 +71,23 @@ class Segment:
 
 
 def waiting(spool: Path) -> list[Path]:
-    return sorted(path for path in spool.glob("*") if path.suffix in (".segment", ".tail") and path.is_file())
+    return sorted(path for path in spool.glob("*") if path.suffix in (".segment", ".tail", RELAYED) and path.is_file())
+
+
+def state_of(spool: Path) -> list[tuple[object, ...]]:
+    """Something that changes whenever there is more to load."""
+    state: list[tuple[object, ...]] = []
+    for path in sorted(spool.glob("*")):
+        with suppress(FileNotFoundError):
+            tail = read_tail(path) if path.suffix == ".tail" else None
+            state.append((path.name, tail.header, tail.alive) if tail else (path.name, path.stat().st_mtime_ns))
+    return state
 
 
 def identify(path: Path) -> tuple[int, int] | None:
     """A segment's token and first record, from its name or else its header. A newer format is refused."""
     with path.open("rb") as file:
-        header = _header(file.read(fmt.RECORD_BYTES), path)
+        header = header_of(file.read(fmt.RECORD_BYTES), path)
     if named := _NAME.fullmatch(path.name):
         return int(named[1], 16), int(named[2])
     return (header.token, header.first) if header and header.first < 1 << 62 else None
@@ -90,7 +102,7 @@ def read_tail(path: Path) -> Tail | None:
                 alive = False
             except BlockingIOError:
                 alive = True
-            header = _header(file.read(fmt.RECORD_BYTES), path)
+            header = header_of(file.read(fmt.RECORD_BYTES), path)
             ring = file.read(_RING_BYTES)
     except FileNotFoundError:
         return None
@@ -99,13 +111,13 @@ def read_tail(path: Path) -> Tail | None:
 
 def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segment:
     with path.open("rb", buffering=0) as file:
-        header = _header(file.read(fmt.RECORD_BYTES), path)
+        header = header_of(file.read(fmt.RECORD_BYTES), path)
         body = file.read(min(path.stat().st_size, MAX_SEGMENT_BYTES))
     records = np.frombuffer(body, RECORD, count=len(body) // fmt.RECORD_BYTES)
     if header and (header.token, header.first) != (token, first):
         header = None
     end = header.written if header and header.written else None
-    final = end is not None or not (tail and tail.alive)
+    final = end is not None or not (path.suffix == RELAYED or (tail and tail.alive))
     latest_begin = records[:0]
     if end is None and tail and tail.header and tail.header.first == first:
         end, have = tail.header.written, first + len(records)
@@ -122,7 +134,7 @@ def read_segment(path: Path, token: int, first: int, tail: Tail | None) -> Segme
     return Segment(path, token, first, source.pid if source else 0, lost, records, kinds, final, latest_begin, missing)
 
 
-def _header(data: bytes, path: Path) -> Header | None:
+def header_of(data: bytes, path: Path) -> Header | None:
     if len(data) < fmt.RECORD_BYTES or not data.startswith(fmt.MAGIC):
         return None
     header = Header(*struct.unpack(fmt.HEADER, data))
@@ -134,13 +146,24 @@ def _header(data: bytes, path: Path) -> Header | None:
     return header
 
 
-def _checked_kinds(records: NDArray[np.void], token: int, first: int) -> NDArray[np.uint8]:
-    words = records.view("<u8").reshape(-1, 6)
-    head = records["head"]
-    check, factors = head & _CHECK_BITS, np.array(fmt.WORD_FACTORS, np.uint64)
-    total = words @ factors - check * factors[0] + np.uint64(token)
+def renumbered(records: NDArray[np.void], token: int, first: int) -> NDArray[np.void]:
+    """The same records, with the checks that they would have from number `first` on."""
+    moved = records.copy()
+    moved["head"] = records["head"] & ~_CHECK_BITS | _checks(records, token, first)
+    return moved
+
+
+def _checks(records: NDArray[np.void], token: int, first: int) -> NDArray[np.uint64]:
+    words, factors = records.view("<u8").reshape(-1, 6), np.array(fmt.WORD_FACTORS, np.uint64)
+    total = words @ factors - (records["head"] & _CHECK_BITS) * factors[0] + np.uint64(token)
     total += np.arange(first, first + len(records), dtype=np.uint64) * np.uint64(fmt.NUMBER_FACTOR)
-    expected = ((total ^ total >> np.uint64(32)) * np.uint64(fmt.NUMBER_FACTOR)) >> np.uint64(44) << np.uint64(4)
+    return np.asarray(
+        ((total ^ total >> np.uint64(32)) * np.uint64(fmt.NUMBER_FACTOR)) >> np.uint64(44) << np.uint64(4)
+    )
+
+
+def _checked_kinds(records: NDArray[np.void], token: int, first: int) -> NDArray[np.uint8]:
+    head = records["head"]
     kinds = head.astype(np.uint8) & np.uint8(15)
-    kinds[(expected != check) | (kinds > fmt.END)] = 0
+    kinds[(_checks(records, token, first) != head & _CHECK_BITS) | (kinds > fmt.END)] = 0
     return kinds

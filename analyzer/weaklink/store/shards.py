@@ -21,7 +21,10 @@ from .schema import Connection
 from .tables import literal, parquet_file
 
 RECORDS_PER_SHARD = 4_000_000
-_SHARED = ("processes", "functions", "sizes", "names", "faults", "remarks", "suites", "tests", "sources")
+_SHARED = (
+    "processes", "functions", "sizes", "names", "faults", "remarks", "suites", "tests", "sources",
+    "rolled_runs", "rolled_failures", "rolled_calls",
+)  # fmt: skip
 _OF_RUNS = ("runs", "open_runs", "calls", "raises", "escapes", "traces")
 _MARK = "format.parquet"  # written last, so its presence says that the rest is whole
 

@@ -42,6 +42,8 @@ def about_recording(survey: Survey) -> list[str]:
             f"{incomplete:,} run{'s are' if incomplete > 1 else ' is'} incomplete (still going, killed, or cut off), "
             "and counted as neither success nor failure."
         )
+    if rolled := survey.said("rolled up"):
+        warnings.append(f"Runs from before {rolled[-1]} were rolled up into counts, which only `weaklink serve` shows.")
     if lost := sum(process.lost_events for process in processes):
         warnings.append(f"The agent lost {lost:,} event{'s' * (lost > 1)}, so some calls or runs are missing.")
     if (rate := min((process.sample for process in processes if process.has_runs), default=1)) < 1:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -14,6 +15,7 @@ from ..chain.contest import CRITERIA, PARAMETER_COUNTS
 from ..chain.grams import MAX_ORDER
 from ..errors import WeaklinkError
 from ..store.queries import Filter
+from ..store.schema import Connection
 
 _AGO = re.compile(r"(\d+(?:\.\d+)?)\s*([smhdw])")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
@@ -32,6 +34,7 @@ class Options:
     cluster: str | None
     models: bool
     independence: int
+    connect: Callable[[], AbstractContextManager[Connection]] | None = None  # where a server holds the database
 
     @staticmethod
     def of(given: settings.Given) -> "Options":

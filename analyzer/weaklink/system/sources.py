@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from .. import progress
 from ..errors import WeaklinkError
+from ..importers.inbox import load_waiting
 from ..store import shards
 from ..store.batches import Batch, Numbering, batches
 from ..store.database import reading
@@ -89,6 +90,10 @@ class Sources:
 def opened(store: Path, options: Options, wanted: Filter) -> Iterator[Sources]:
     """A store, or a folder of shards. For a cluster, a store's `wanted` runs are first cut into shards."""
     with ExitStack() as stack:
+        if options.connect:
+            yield Sources([Part(0, stack.enter_context(options.connect()))], None)
+            return
+        load_waiting(store)
         sources: Sequence[Connection | Shard] = shards.find(store)
         cluster = None
         if options.cluster:

@@ -1,6 +1,8 @@
 // Pointing at a component, or tabbing to it, picks out its callers and callees.
-for (const graph of document.querySelectorAll(".graph")) {
-  const pick = (event) => {
+for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) {
+  document.addEventListener(type, (event) => {
+    const graph = event.target.closest?.(".graph");
+    if (!graph) return;
     const name = event.type.endsWith("out") ? undefined : event.target.closest(".node")?.dataset.name;
     const near = new Set([name]);
     for (const edge of graph.querySelectorAll(".edge")) {
@@ -9,8 +11,7 @@ for (const graph of document.querySelectorAll(".graph")) {
     }
     for (const node of graph.querySelectorAll(".node")) node.classList.toggle("picked", near.has(node.dataset.name));
     graph.classList.toggle("picking", name !== undefined);
-  };
-  for (const type of ["mouseover", "mouseout", "focusin", "focusout"]) graph.parentElement.addEventListener(type, pick);
+  });
 }
 
 // Fonts differ in width, so a long name is squeezed once it can be measured.

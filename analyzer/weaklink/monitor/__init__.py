@@ -1,0 +1,1 @@
+"""The live server: dashboard, API, metrics and receivers."""

@@ -1,0 +1,74 @@
+"""Slow answers, worked out in the background and kept until the store has changed."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from ..store.shared import BusyError
+
+Answer = TypeVar("Answer")
+_MOST_KEPT, _MOST_WAITING = 32, 8
+_QUICK_SECONDS = 0.3  # an answer that costs less is always made anew when the store has changed
+_REST = 5  # times its cost, before a dearer one is. That bounds the share of a core that it takes
+_OLDEST_SECONDS = 60  # a window such as "the last hour" moves even while the store stands still
+
+
+class PendingError(BusyError):
+    """The answer is on its way."""
+
+
+@dataclass
+class _Entry(Generic[Answer]):
+    done: "futures.Future[Answer] | None" = None
+    coming: "futures.Future[Answer] | None" = None
+    version: object = None
+    made_at: float = 0.0
+    cost: float = 0.0
+
+
+class Cache(Generic[Answer]):
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, _Entry[Answer]] = {}
+        self._lock = threading.Lock()
+        self._worker = futures.ThreadPoolExecutor(1)
+
+    def get(self, key: Hashable, version: object, make: Callable[[], Answer], patience: float) -> Answer:
+        """The latest answer that is to be had within so many seconds. It raises what `make` did."""
+        with self._lock:
+            entry = self._entries[key] = self._entries.pop(key, None) or _Entry()
+            for oldest in list(self._entries)[:-_MOST_KEPT]:
+                del self._entries[oldest]
+            age, is_quick = time.monotonic() - entry.made_at, entry.cost < _QUICK_SECONDS
+            is_stale = entry.version != version or age > _OLDEST_SECONDS
+            is_due = is_stale and (is_quick or age > _REST * entry.cost)
+            if is_due and not entry.coming and sum(bool(one.coming) for one in self._entries.values()) < _MOST_WAITING:
+                entry.coming = self._worker.submit(self._make, entry, version, make)
+            coming, done = entry.coming, entry.done
+        if (
+            coming
+            and futures.wait([coming], patience if not done else min(patience, 2 * _QUICK_SECONDS) * is_quick).done
+        ):
+            done = coming if not (done and isinstance(coming.exception(), BusyError)) else done
+        if not done:
+            raise PendingError("That is being worked out. Ask again in a moment.")
+        return done.result()
+
+    def _make(self, entry: _Entry[Answer], version: object, make: Callable[[], Answer]) -> Answer:
+        began, is_settled = time.monotonic(), True
+        try:
+            return make()
+        except BusyError:
+            is_settled = False
+            raise
+        finally:
+            with self._lock:
+                if is_settled:
+                    entry.done, entry.version, entry.made_at = entry.coming, version, time.monotonic()
+                    entry.cost = entry.made_at - began
+                entry.coming = None
+
+    def close(self) -> None:
+        self._worker.shutdown(cancel_futures=True)

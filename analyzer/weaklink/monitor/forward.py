@@ -1,0 +1,114 @@
+"""Ships a spool to a server on another machine. A segment leaves this disk only when the server has all of it."""
+
+import gzip
+import http.client
+import json
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from weaklink_agent import _folder
+
+from ..errors import WeaklinkError
+from ..reports.words import printable
+from ..store import relay, segments
+from ..store.database import DATABASE, explained
+
+_TICK_SECONDS, _LONGEST_PAUSE_SECONDS, _TIMEOUT_SECONDS = 1.0, 30.0, 60
+_TRIES_IF_ONCE = 5
+
+
+class _TryAgainError(Exception):
+    pass
+
+
+def forward(store: Path, url: str, token: str | None, *, once: bool) -> int:
+    """Goes on until it is interrupted, or with `once` ships what there is. Returns the number of records sent."""
+    sender, failures, state = _Sender(url, token), 0, None
+    with explained(store):
+        spool = Path(_folder.prepare(str(store)))
+    if (store / DATABASE).exists():
+        _say(f"commands have read {store} here. What they load from its spool does not reach the server.")
+    while True:
+        try:
+            with explained(store):
+                if (now := segments.state_of(spool)) != state:
+                    for one in relay.outgoing(spool):
+                        sender.send(one)
+            if failures:
+                _say("the server takes segments again.")
+            state, failures = now, 0
+            if once:
+                return sender.records
+        except _TryAgainError as error:
+            failures += 1
+            if once and failures == _TRIES_IF_ONCE:
+                raise WeaklinkError(
+                    f"Cannot send to {url}: {error}. What was not sent is still in the spool."
+                ) from None
+            if failures == 1:
+                _say(f"cannot send to {url}: {error}. Trying again; nothing is lost.")
+        time.sleep(min(_TICK_SECONDS * 1.5 ** min(failures, 20), _LONGEST_PAUSE_SECONDS))
+
+
+def _say(message: str) -> None:
+    print("weaklink:", printable(message), file=sys.stderr, flush=True)
+
+
+class _Sender:
+    def __init__(self, url: str, token: str | None) -> None:
+        try:
+            self._address = urlsplit(url)
+            self._host, self._port = (self._address.hostname or "").encode("idna").decode(), self._address.port
+            is_sound = self._address.scheme in ("http", "https") and self._host and url.isascii() and " " not in url
+        except ValueError:
+            is_sound = False
+        if not is_sound:
+            raise WeaklinkError(f"{url!r} is not a server's address. Give one such as http://monitor:4318.")
+        self._headers = {"Content-Type": "application/octet-stream", "Content-Encoding": "gzip"}
+        self._headers |= {"Authorization": f"Bearer {token}"} if token else {}
+        self._sent: dict[Path, int] = {}
+        self.records = 0
+
+    def send(self, outgoing: relay.Outgoing) -> None:
+        segment = outgoing.segment
+        total = len(segment.records)
+        offset = min(self._sent.get(segment.path, 0), total)
+        while offset < total or (segment.final and total):
+            piece, end = outgoing.piece(offset)
+            reached = self._sent[segment.path] = self._post(piece, offset)
+            if reached != end and not 0 <= reached < offset:
+                raise _TryAgainError("its answer makes no sense")
+            self.records += max(reached - offset, 0)
+            offset = reached
+            if offset == total:
+                break
+        if segment.final:
+            segment.path.unlink(missing_ok=True)
+            self._sent.pop(segment.path, None)
+
+    def _post(self, piece: bytes, offset: int) -> int:
+        """Returns how many records the server has. No redirect is followed, since it would take the token along."""
+        kind = http.client.HTTPSConnection if self._address.scheme == "https" else http.client.HTTPConnection
+        path = f"{self._address.path.rstrip('/')}/api/v1/segments?offset={offset}"
+        try:
+            with closing(kind(self._host, self._port, timeout=_TIMEOUT_SECONDS)) as connection:
+                connection.request("POST", path, gzip.compress(piece, 1), self._headers)
+                response = connection.getresponse()
+                body = response.read(10_000)
+        except (OSError, http.client.HTTPException) as error:
+            raise _TryAgainError(getattr(error, "strerror", None) or type(error).__name__) from None
+        try:
+            answer = dict(json.loads(body))
+        except (ValueError, TypeError, RecursionError):
+            answer = {}
+        if response.status in (200, 409) and isinstance(answer.get("records"), int):
+            return int(answer["records"])
+        if response.status in (408, 429) or response.status >= 500:
+            raise _TryAgainError(f"it answered {response.status}")
+        cause = (
+            "Set WEAKLINK_TOKEN to its token." if response.status == 401 else answer.get("error", "Is that weaklink?")
+        )
+        raise WeaklinkError(f"The server answered {response.status}. {cause} The spool is kept.")
