@@ -160,8 +160,9 @@ def _shares(totals: Floats, own: NDArray[np.bool_]) -> Floats:
     totals = totals + TRACE
     shared = np.where(own, 0, totals)
     runs = shared.sum(axis=1)
-    common = shared.sum(axis=0)
-    for _ in range(10):  # iterative scaling
+    # Iterative scaling. It starts from the regime that shares everything, as it is slow to leave a pooled start.
+    common = shared[own.sum(axis=1).argmin()]
+    for _ in range(10):
         common = shared.sum(axis=0) / (runs / (~own @ common) @ ~own)
     fitted = np.where(own, totals, np.outer(runs / (~own @ common), common))
     return np.asarray(fitted / totals.sum(axis=1, keepdims=True))

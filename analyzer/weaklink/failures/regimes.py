@@ -114,9 +114,13 @@ def _counts(bucket: NDArray[np.int64], origin: NDArray[np.int32]) -> NDArray[np.
     return np.bincount(bucket * width + column, minlength=(bucket[-1] + 1) * width).reshape(-1, width).astype(float)
 
 
+def _runs(fit: "Fit") -> NDArray[np.int64]:
+    return np.bincount(fit.path, minlength=len(fit.shares)) * BUCKET
+
+
 def _normal(fit: "Fit") -> int:
     """The best regime among those that lasted, and the one in which the history began, after any brief warm-up."""
-    lasted = np.bincount(fit.path, minlength=len(fit.shares)) * BUCKET >= SETTLED
+    lasted = _runs(fit) >= SETTLED
     opening = fit.path[: min(2 * FEWEST_RUNS // BUCKET, len(fit.path) // 2)]
     lasted[np.bincount(opening).argmax()] = True
     return int(np.where(lasted, fit.shares[:, 0], -1).argmax())
@@ -126,9 +130,11 @@ def _worse(fit: "Fit") -> NDArray[np.bool_]:
     """The regimes that fail more than the normal one. Blame that mostly moved between components does not count."""
     odds = fit.shares[:, 1:] / fit.shares[:, :1]
     normal = odds[_normal(fit)]
-    rise = odds - normal
-    least = np.maximum((WORSE - 1) * normal.sum(), rise.clip(min=0).sum(axis=1) / 2)
-    return np.asarray((rise.sum(axis=1) > least) & (fit.shares[:, 0] < fit.shares[_normal(fit), 0] - 1e-6))
+    rises = (odds - normal).clip(min=0).sum(axis=1)
+    luck = 2 * np.sqrt(normal / np.maximum(_runs(fit), BUCKET)[:, None])  # a dip this small offsets nothing
+    falls = (normal - odds - luck).clip(min=0).sum(axis=1)
+    higher = fit.shares[:, 0] < fit.shares[_normal(fit), 0] - 1e-6
+    return np.asarray(higher & (rises - falls > np.maximum((WORSE - 1) * normal.sum(), rises / 2)))
 
 
 def _rose_most(now: NDArray[np.int32], normal: NDArray[np.int32], components: int) -> int:
