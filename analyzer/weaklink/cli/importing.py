@@ -1,5 +1,6 @@
-"""add span tables or visit logs, as CSV or Parquet, to the store
+"""add traces, span tables or visit logs to the store
 
+Traces are OTLP (JSON, JSON lines or protobuf), Jaeger JSON or Zipkin v2 JSON. Tables are CSV or Parquet.
 A span table has trace_id, span_id, parent_id, service, name, start_ns and end_ns, and perhaps error and peer.
 A visit log has run and component, in order of execution, and perhaps failed, duration and entry.
 """

@@ -6,14 +6,17 @@ from pathlib import Path
 
 from ..errors import WeaklinkError
 from ..results import Result
-from ..store import span_tables, visit_logs
+from ..store import span_tables, stored_spans, visit_logs
 from ..store.database import writing
 from ..store.imported import Writer
 from ..store.schema import SPANS, VISITS, Connection
 from ..store.staging import is_empty
-from . import spans, visits
+from . import joining, spans, visits
+from .formats.reading import TraceFile, recognise
 from .layouts import Headings
 from .table import Table
+
+_SPANS_AT_ONCE = 250_000
 
 
 @dataclass
@@ -32,8 +35,13 @@ def import_files(
     encoding: str | None,
 ) -> Imported:
     headings, result = Headings(columns), Imported()
-    tables = {f"file{number}": Table(path, headings, encoding) for number, path in enumerate(paths)}
+    files = [recognise(path, encoding) or Table(path, headings, encoding) for path in paths]
+    tables = {f"file{number}": file for number, file in enumerate(files) if isinstance(file, Table)}
+    traces = [file for file in files if isinstance(file, TraceFile)]
     with writing(store) as connection:
+        pile = stored_spans.Pile(connection)
+        pile.fill(span for file in traces for span in file.spans())
+        result.warnings += [note for file in traces for note in file.notes]
         for name, table in list(tables.items()):
             table.stage(connection, name, store)
             result.warnings += table.file.notes
@@ -41,11 +49,13 @@ def import_files(
                 result.warnings.append(f"{tables.pop(name).path} has no rows under its headings.")
             elif not table.has("error" if table.kind == SPANS else "failed"):
                 result.warnings.append(_without_failures(table))
-        if not tables:
+        if not tables and not any(file.records for file in traces):
             raise WeaklinkError(" ".join([*result.warnings[:3], "Name a file that has some."]))
         connection.begin()
         if span_files := {name: table for name, table in tables.items() if table.kind == SPANS}:
             _add_spans(connection, span_files, label, release, result)
+        if traces:
+            _add_traces(connection, pile, _program([file.path for file in traces]), label, release, result)
         for name, table in tables.items():
             if table.kind == VISITS:
                 _add_log(connection, name, table, label, release, result)
@@ -78,13 +88,43 @@ def _add_spans(
     result.known_runs += arrivals.known_runs
     if not arrivals.changed_runs:
         return
-    writer = Writer(connection, SPANS, tables[0].path.name + " and others" * (len(tables) > 1), label, release)
+    writer = Writer(connection, SPANS, _program([table.path for table in tables]), label, release)
     orphans = spans.add_runs(arrivals, writer, refuse)
     writer.finish()
-    if arrivals.updated_runs:
-        result.warnings.append(
-            f"Runs that were imported before have gained or changed spans: {arrivals.updated_runs:,}."
-        )
+    _note_gaps(result, writer, arrivals.updated_runs, orphans)
+
+
+def _add_traces(
+    connection: Connection,
+    pile: stored_spans.Pile,
+    program: str,
+    label: str | None,
+    release: str | None,
+    result: Imported,
+) -> None:
+    writer, notes, updated, orphans = None, set[str](), 0, 0
+    for part in pile.parts(_SPANS_AT_ONCE):
+        arrived = joining.by_trace(part)
+        known = stored_spans.known_runs(connection, arrived, label, release)
+        result.runs += len(arrived) - len(known)
+        result.known_runs += len(known)
+        if traces := joining.changed_traces(connection, arrived, known, notes):
+            writer = writer or Writer(connection, SPANS, program, label, release)
+            updated += len(traces) - (len(arrived) - len(known))
+            orphans += joining.add_runs(connection, writer, traces, notes)
+    if writer:
+        writer.finish()
+        result.warnings += sorted(notes)
+        _note_gaps(result, writer, updated, orphans)
+
+
+def _program(paths: Sequence[Path]) -> str:
+    return paths[0].name + " and others" * (len(paths) > 1)
+
+
+def _note_gaps(result: Imported, writer: Writer, updated: int, orphans: int) -> None:
+    if updated:
+        result.warnings.append(f"Runs that were imported before have gained or changed spans: {updated:,}.")
     if orphans:
         result.warnings.append(
             f"Spans whose parent is missing: {orphans:,}. Each is taken as a child of its trace's root, or as the root."

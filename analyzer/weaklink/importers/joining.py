@@ -40,7 +40,7 @@ def changed_traces(
 ) -> list[list[Span]]:
     """All the spans of each trace that is new or has changed. The runs of the latter leave the store."""
     trace_of = {run: trace_id for trace_id, run in known.items() if trace_id in arrived}
-    stored = by_trace((trace_of[row[0]], *row[1:]) for row in stored_spans.spans_of(connection, trace_of))
+    stored = by_trace(stored_spans.spans_of(connection, trace_of))
     changed = []
     for trace_id, spans in arrived.items():
         before = stored.get(trace_id, [])

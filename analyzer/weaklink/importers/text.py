@@ -48,11 +48,7 @@ def head_of(path: Path) -> bytes:
 class TextFile:
     def __init__(self, path: Path, encoding: str | None, longest_line: int = MAX_LINE) -> None:
         self.path, self._longest = path, longest_line
-        try:
-            b"a".decode(encoding or "utf-8", "ignore")
-        except (LookupError, ValueError):
-            raise WeaklinkError(f"There is no --encoding {encoding}. Try utf-8, utf-16, cp1252 or shift-jis.") from None
-        self.encoding = codecs.lookup(encoding).name if encoding else _encoding_of(head_of(path))
+        self.encoding = encoding_of(head_of(path), encoding)
         if self.encoding == "utf-8" and b"\0" in head_of(path):
             raise WeaklinkError(f"{path} is not a text file: it holds a NUL byte. Save the table as CSV.")
         self._may_guess = not encoding and self.encoding == "utf-8"
@@ -145,7 +141,13 @@ def _split(line: str, separator: str) -> list[str]:
     ]
 
 
-def _encoding_of(head: bytes) -> str:
+def encoding_of(head: bytes, given: str | None = None) -> str:
+    if given:
+        try:
+            b"a".decode(given, "ignore")
+        except (LookupError, ValueError):
+            raise WeaklinkError(f"There is no --encoding {given}. Try utf-8, utf-16, cp1252 or shift-jis.") from None
+        return codecs.lookup(given).name
     marked = next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if not marked and max(even, odd) > len(head[:200]) / 4 > 4 * min(even, odd):

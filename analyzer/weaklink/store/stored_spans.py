@@ -1,13 +1,15 @@
 """The SQL of adding spans a few at a time, to traces that the store may have part of."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from .imported import forget_runs
 from .schema import RUN_NUMBER_BITS, SPANS, Connection
 from .tables import append_rows
 
+_ROWS_PER_INSERT = 50_000
 _FIELDS = "span_id, parent_id, service, name, start_ns, end_ns, error, peer"
 _TEXTS = "SELECT unnest(from_json(?, '[\"VARCHAR\"]'))"
 _ROWS = "SELECT unnest(from_json(?, '[[\"VARCHAR\"]]')) AS cells"
@@ -25,11 +27,12 @@ def known_runs(
     return dict(connection.execute(query, [json.dumps(list(trace_ids)), label, release]).fetchall())
 
 
-def spans_of(connection: Connection, runs: Collection[int]) -> list[tuple[Any, ...]]:
-    """Each starts with its run's id."""
-    if not runs:
+def spans_of(connection: Connection, trace_of: Mapping[int, str]) -> list[Any]:
+    """Those of some runs, which are given with the ids of their traces."""
+    if not trace_of:
         return []
-    return connection.execute(f"SELECT run_id, {_FIELDS} FROM raw.spans WHERE {_among(runs)}").fetchall()
+    rows = connection.execute(f"SELECT run_id, {_FIELDS} FROM raw.spans WHERE {_among(trace_of)}").fetchall()
+    return [(trace_of[row[0]], *row[1:]) for row in rows]
 
 
 def forget(connection: Connection, runs: Collection[int]) -> None:
@@ -46,8 +49,11 @@ def _among(runs: Collection[int]) -> str:
 def remember(connection: Connection, first_run_id: int, traces: Sequence[Sequence[Sequence[object]]]) -> None:
     """Keeps the spans of traces, whose runs are numbered in this order."""
     append_rows(connection, "traces", [(run, spans[0][0]) for run, spans in enumerate(traces, first_run_id)])
-    rows = [(run, *span[1:]) for run, spans in enumerate(traces, first_run_id) for span in spans]
-    connection.execute(f"INSERT INTO raw.spans SELECT cells[1]::BIGINT, {_CELLS} FROM ({_ROWS})", [json.dumps(rows)])
+    rows = ((run, *span[1:]) for run, spans in enumerate(traces, first_run_id) for span in spans)
+    while some := list(islice(rows, _ROWS_PER_INSERT)):
+        connection.execute(
+            f"INSERT INTO raw.spans SELECT cells[1]::BIGINT, {_CELLS} FROM ({_ROWS})", [json.dumps(some)]
+        )
 
 
 class Operations:
@@ -83,8 +89,9 @@ class Pile:
             f"CREATE OR REPLACE TEMP TABLE pile AS SELECT '' AS trace_id, {_FIELDS} FROM raw.spans LIMIT 0"
         )
 
-    def add(self, spans: Sequence[Sequence[object]]) -> None:
-        self._connection.execute(f"INSERT INTO pile SELECT cells[1], {_CELLS} FROM ({_ROWS})", [json.dumps(spans)])
+    def fill(self, spans: Iterator[Sequence[object]]) -> None:
+        while some := list(islice(spans, _ROWS_PER_INSERT)):
+            self._connection.execute(f"INSERT INTO pile SELECT cells[1], {_CELLS} FROM ({_ROWS})", [json.dumps(some)])
 
     def parts(self, size: int) -> Iterator[list[Any]]:
         """Each has about `size` spans, in the order in which they came. Earlier traces are in earlier parts."""

@@ -17,6 +17,7 @@ from .span import (
     STATUS_KEYS,
     UNKNOWN_SERVICE,
     Decoded,
+    Span,
     error_of,
     mapping,
     nanoseconds,
@@ -24,6 +25,8 @@ from .span import (
     peer_of,
     text,
 )
+
+__all__ = ["ENVELOPES", "Decoded", "Span", "decode", "read_json", "read_protobuf"]
 
 ENVELOPES = ("resourceSpans", "resource_spans", "batches")  # the last is Tempo's
 _SCOPES = ("scopeSpans", "scope_spans", "instrumentationLibrarySpans", "instrumentation_library_spans")

@@ -81,6 +81,12 @@ def nanoseconds(value: object, unit: int = 1) -> int | None:
     return ns if 0 <= ns < MOST_NS else None
 
 
+def interval(start: object, duration: object) -> tuple[int | None, int | None]:
+    """A start and an end, from microseconds."""
+    begins, length = nanoseconds(start, 1000), nanoseconds(duration, 1000)
+    return begins, None if begins is None or length is None or begins + length >= MOST_NS else begins + length
+
+
 def error_of(tags: Mapping[str, object], marked: bool | None, message: str, is_server: bool) -> str | None:
     """As a span table has it. `marked` is whether the span calls itself an error, if it says.
 
@@ -97,6 +103,11 @@ def error_of(tags: Mapping[str, object], marked: bool | None, message: str, is_s
     if kind := re.sub(r"[^\w.$]+", ".", kind, flags=re.ASCII).strip(".$")[-100:]:  # as *net.OpError
         return f"{kind}: {message}"[:MAX_TEXT] if message else kind
     return f"HTTP {status[1]}" if status and (answered_5xx or not message) else message or "true"
+
+
+def marked_by(tags: Mapping[str, object]) -> bool | None:
+    """What OpenTelemetry's status says, where it has become a tag."""
+    return {"ERROR": True, "OK": False}.get(str(tags.get("otel.status_code")).upper().removeprefix("STATUS_CODE_"))
 
 
 def peer_of(tags: Mapping[str, object]) -> str | None:
