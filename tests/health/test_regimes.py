@@ -91,6 +91,8 @@ def test_an_outage_does_not_leak_into_the_normal_rate():
         pytest.param([(5000, USUAL), (4000, {"db": 0.01}), (500, USUAL)], True, id="a fix undone"),
         pytest.param([(150, {}), (9000, {"db": 0.3})], False, id="after a warm-up"),
         pytest.param([(1000, USUAL), (40_000, {**USUAL, "db": 0.1})], True, id="a fault that stays"),
+        pytest.param([(5000, USUAL), (3000, {**USUAL, "auth": 0.01})], True, id="a small new fault"),
+        pytest.param([(9000, USUAL), (9000, {**USUAL, "auth": 0.003})], False, id="too small to matter"),
         pytest.param([(5000, {"db": 0.1}), (5000, {"auth": 0.1})], False, id="blame that moves"),
     ],
 )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 BUCKET = 25  # runs
 FEWEST_RUNS = 200
 SETTLED = 2000  # the runs for which a better regime must hold to become the normal one
-WORSE = 1.1  # the least rise in the odds of failure that matters
+WORSE = 1.05  # the least rise in the odds of failure that matters
 WATCHED = 12  # components are told apart if they are among so many that failed most, in all or lately
 LATELY = 1000  # runs
 
