@@ -3,13 +3,16 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from weaklink_agent import _settings as settings
+
 from ..errors import WeaklinkError
 from ..store import exports, shards
+from ..store.chosen_runs import Choice
 from ..store.database import reading
 from ..store.queries import NO_RUNS, Selection
 from ..system import names
@@ -18,10 +21,11 @@ from ..system.choice import hold_contest
 from ..system.faults import Defects
 from ..system.options import Options
 from ..system.sources import require_known
-from . import chains, diagrams
+from . import chains, diagrams, otlp
+from .otlp_http import is_address
 
 TEXTS = ("matrix", "graphviz", "mermaid", "prism")
-FORMATS = ("csv", "parquet", "shards", *TEXTS)
+FORMATS = ("csv", "parquet", "shards", *TEXTS, *otlp.SIGNALS)
 _OTHER_NAMES = {"dot": "graphviz", "matrices": "matrix"}
 
 
@@ -31,6 +35,20 @@ def format_named(name: str) -> str:
         remedy = names.did_you_mean(kind, FORMATS) or f" The formats are: {', '.join(FORMATS)}."
         raise WeaklinkError(f"There is no format {name!r}.{remedy}")
     return kind
+
+
+def choice_of(kind: str, run: Iterable[int | str] | int | str | None, failed: bool, limit: int | str | None) -> Choice:
+    """The runs that --run, --failed and --limit ask for."""
+    ids = [run] if isinstance(run, int | str) else list(run or ())
+    if kind != "otlp" and (ids or failed or limit is not None):
+        raise WeaklinkError(f"--run, --failed and --limit are for otlp, not {kind}. Leave them out.")
+    try:
+        most = settings.Given({"--limit": limit}).get("--limit", settings.as_whole(1, 10**12))
+        return Choice(
+            tuple(settings.Given({"--run": name}).get("--run", settings.as_text) for name in ids), failed, most
+        )
+    except settings.SettingError as error:
+        raise WeaklinkError(str(error)) from None
 
 
 def as_text(store: Path, kind: str, options: Options) -> str:
@@ -51,10 +69,20 @@ def as_text(store: Path, kind: str, options: Options) -> str:
     return chains.matrix(grams, census.plan.names)
 
 
-def write(store: Path, kind: str, output: Path, table: str | None, options: Options) -> list[Path]:
-    """Returns what it wrote. Tables go into a folder, unless one is named or `output` is named like a file."""
-    if table is not None and (table not in exports.TABLES or kind not in ("csv", "parquet")):
-        raise WeaklinkError(f"--table is for csv and parquet, and takes one of: {', '.join(exports.TABLES)}.")
+def write(
+    store: Path, kind: str, output: Path | str, table: str | None, options: Options, choice: Choice | None = None
+) -> list[Path]:
+    """Returns what it wrote. Tables go into a folder, unless one is named or `output` is named like a file.
+
+    An address to send to must be given as text.
+    """
+    require_table(kind, table)
+    if kind in otlp.SIGNALS:
+        write_otlp(store, kind, output, options, choice or Choice())
+        return [] if is_address(output) else [Path(output)]
+    if is_address(output):
+        raise WeaklinkError(f"Only otlp and otlp-metrics can be sent to an address. Give --output a path for {kind}.")
+    output = Path(output)
     if kind in TEXTS:
         write_text(output, as_text(store, kind, options))
         return [output]
@@ -81,6 +109,25 @@ def write(store: Path, kind: str, output: Path, table: str | None, options: Opti
             with _drafting(path) as draft:
                 exports.write_table(selection, name, kind, draft)
     return list(files)
+
+
+def require_table(kind: str, table: str | None) -> None:
+    if table is not None and (table not in exports.TABLES or kind not in ("csv", "parquet")):
+        raise WeaklinkError(f"--table is for csv and parquet, and takes one of: {', '.join(exports.TABLES)}.")
+
+
+def write_otlp(store: Path, kind: str, output: Path | str, options: Options, choice: Choice) -> tuple[str, str]:
+    """Returns what it exported, and where to, in words."""
+    export, place = otlp.Export(store, kind, options, choice), str(output)
+    if is_address(output):
+        try:
+            place = export.send(place)
+        except OSError as error:
+            raise WeaklinkError(f"Cannot write a temporary file: {error.strerror}. Set TMPDIR.") from None
+    else:
+        with _drafting(Path(output)) as draft, draft.open("wb") as file:
+            export.write(file, Path(output).suffix)
+    return export.summary, place
 
 
 def write_text(path: Path, text: str) -> None:
