@@ -1,0 +1,1 @@
+"""Whether reliability changed between two sets of runs, and which component is behind that."""

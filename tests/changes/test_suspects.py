@@ -1,0 +1,79 @@
+"""Systems whose faults are known."""
+
+import pytest
+from simulated_services import World, add, compared, simulate
+
+from weaklink.changes import steps
+
+
+def names(result):
+    return [suspect.name for suspect in result.suspects if suspect.stands_out]
+
+
+@pytest.mark.parametrize("form", ["spans", "visits"])
+@pytest.mark.parametrize(
+    ("fault", "culprit", "said"),
+    [
+        ({"fails": {"stock": 0.3}}, "stock", "It failed"),
+        ({"quits": {"stock": 0.5}}, "stock", "Cut short"),
+        ({"quits": {"cart": 1}}, "cart", "Cut short"),
+        ({"slower": {"cart": 4}}, "cart", "own time"),
+        ({"stalls": {"bank": 0.2}}, "bank", "own time was over 10 times"),
+    ],
+)
+def test_the_faulty_component_is_the_only_clear_suspect(tmp_path, form, fault, culprit, said):
+    result = simulate(tmp_path, World(), World(**fault), form=form)
+    assert names(result) == [culprit] == [result.suspects[0].name]
+    assert said in result.suspects[0].evidence[0]
+    assert result.is_regression == ("fails" in fault)
+
+
+@pytest.mark.parametrize("service", ["stock", "bank", "db"])
+def test_a_slow_link_is_blamed_on_neither_callers_nor_callees(tmp_path, service):
+    result = simulate(tmp_path, World(), World(far=service))
+    assert names(result) == [service]
+    assert "hand-over" in result.suspects[0].evidence[0]
+
+
+def test_a_service_that_leaves_no_span_is_blamed_for_the_calls_to_it(tmp_path):
+    result = simulate(tmp_path, World(), World(down="cart"))
+    assert names(result)[0] == "cart"
+    assert "no answer" in result.suspects[0].evidence[0]
+
+
+def test_handled_errors_are_evidence_but_no_regression(tmp_path):
+    result = simulate(tmp_path, World(), World(stumbles={"stock": 0.3}))
+    assert (names(result), result.verdict) == (["stock"], "no-clear-change")
+    assert "handled" in result.suspects[0].evidence[0]
+
+
+def test_a_fix_does_not_incriminate_what_more_runs_now_reach(tmp_path):
+    result = simulate(tmp_path, World(fails={"auth": 0.6, "bank": 0.3}), World(fails={"bank": 0.3}), runs=1000)
+    assert (result.verdict, names(result)) == ("higher", [])
+    assert result.components[0].name == "bank" and result.components[0].change < -0.05
+
+
+def test_a_slower_machine_is_nobodys_fault(tmp_path):
+    result = simulate(tmp_path, World(), World(pace=3))
+    assert not names(result)
+    assert any("slower or busier machine" in warning for warning in result.warnings)
+
+
+def test_a_sample_still_has_the_rare_entries(tmp_path, monkeypatch):
+    monkeypatch.setattr(steps, "MOST_STEPS", 1500)
+    result = simulate(tmp_path, World(buying=0.02), World(buying=0.02, quits={"billing": 1}), runs=2000)
+    assert names(result)[0] == "billing"
+    assert any("a sample of" in warning for warning in result.warnings)
+    assert result.after_runs.runs == 2000
+
+
+def test_nothing_stands_out_between_healthy_samples(tmp_path):
+    world = World(fails={"db": 0.01}, stalls={"db": 0.02}, quits={"auth": 0.1}, stumbles={"mail": 0.1})
+    for number in range(11):
+        add(tmp_path / "store", f"day{number}", world, 150, 0)
+    assert sum(bool(names(compared(tmp_path / "store", f"day{n}", f"day{n + 1}"))) for n in range(10)) <= 1
+
+
+def test_a_gateway_that_routes_other_traffic_is_not_cut_short(tmp_path):
+    gateway = {"route": "/*", "entries": {"browse": ["auth"], "buy": ["cart"]}}
+    assert not simulate(tmp_path, World(buying=0.8, **gateway), World(buying=0.2, **gateway)).suspects
