@@ -20,7 +20,8 @@ def spectra(rng, chances, tests=400, functions=40):
     ran = rng.random((tests, functions)) < rng.uniform(0.05, 0.6, functions)
     failed = (ran[:, : len(chances)] & (rng.random((tests, len(chances))) < chances)).any(axis=1)
     nothing = sparse.csr_array(ran.shape)
-    return noisy_or.Evidence(sparse.csr_array(ran * 1.0), failed, np.full(functions, 1 / functions), nothing, nothing)
+    prior = np.full(functions, 1 / functions)
+    return noisy_or.Evidence(sparse.csr_array(ran * 1.0), failed, np.arange(tests), prior, nothing, nothing)
 
 
 @pytest.mark.parametrize("chances", [[0.5], [0.9, 0.4], [1, 0.6, 0.5]])
@@ -30,6 +31,14 @@ def test_noisy_or_finds_each_fault_and_no_more(chances):
         faults = noisy_or.fit(evidence)
         assert sorted(int(one.posterior.argmax()) for one in faults) == list(range(len(chances)))
         assert sum(one.explains for one in faults) == pytest.approx(evidence.failed.sum(), rel=0.02)
+
+
+def test_a_lone_failure_beside_many_gets_its_own_fault():
+    evidence = spectra(np.random.default_rng(0), [1.0])
+    ran, lone = evidence.ran.toarray(), int(evidence.failed.argmin())
+    ran[:, 1], evidence.failed[lone] = np.arange(400) == lone, True
+    evidence.ran = sparse.csr_array(ran)
+    assert [int(one.posterior.argmax()) for one in noisy_or.fit(evidence)] == [0, 1]
 
 
 def test_functions_that_always_run_together_share_the_blame():

@@ -25,6 +25,7 @@ class Attempt(NamedTuple):
     failed: bool
     functions: list[Function]  # that it ran
     raised_in: tuple[str, str] | None  # the module and function where its fatal exception began
+    raised: list[tuple[str, str, str]]  # every exception that left a call: that module and function, and its type
 
 
 class Source(NamedTuple):
@@ -44,11 +45,16 @@ def suites(selection: Selection) -> list[Suite]:
 def attempts(selection: Selection) -> list[Attempt]:
     rows = selection.rows(f"""
         WITH chosen AS (FROM raw.suites JOIN raw.processes USING (process_id) WHERE {selection.matches})
-        SELECT n.name, t.outcome, suite, r.run_id, coalesce(r.failed, false), t.functions, x.function_id
+        SELECT n.name, t.outcome, suite, r.run_id, coalesce(r.failed, false), t.functions, x.function_id, raised
         FROM raw.tests t JOIN chosen USING (process_id) JOIN raw.names n USING (process_id, number)
         LEFT JOIN raw.runs r ON r.run_id >> {RUN_NUMBER_BITS} = t.process_id AND r.entry_name = t.number
         LEFT JOIN (FROM raw.escapes WHERE fatal AND origin > 0) e ON e.run_id = r.run_id
         LEFT JOIN raw.faults x ON x.process_id = t.process_id AND x.number = e.fault
+        LEFT JOIN (
+            SELECT run_id, list(DISTINCT (function_id, exception)) AS raised FROM raw.raises
+            JOIN raw.faults ON process_id = run_id >> {RUN_NUMBER_BITS} AND number = fault
+            WHERE process_id IN (SELECT process_id FROM chosen) AND NOT harmless AND function_id IS NOT NULL
+            GROUP BY run_id) y ON y.run_id = r.run_id
         ORDER BY n.name, chosen.start_ns, t.process_id, t.number""")
     named = selection.functions
     return [
@@ -60,8 +66,9 @@ def attempts(selection: Selection) -> list[Attempt]:
             failed,
             [named[number] for number in functions],
             named[raiser][:2] if raiser else None,
+            [(*named[function][:2], exception) for function, exception in raised or ()],
         )
-        for test, outcome, suite, run, failed, functions, raiser in rows
+        for test, outcome, suite, run, failed, functions, raiser, raised in rows
     ]
 
 

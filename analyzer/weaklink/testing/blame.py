@@ -89,18 +89,23 @@ def _evidence(attempts: list[Attempt], functions: list[Function], lines: Mapping
         columns, starts = [column for row in cells for column in row], np.cumsum([0, *map(len, cells)])
         return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(attempts), outside + 1))
 
+    # Code under test often catches an exception, and the test then fails on the result. So one counts as a clue
+    # if it was fatal, or else if no passing test meets its like.
+    usual = {kind for one in attempts if not one.failed for kind in one.raised}
+    clues = [
+        {one.raised_in} if one.raised_in else {kind[:2] for kind in one.raised if kind not in usual} for one in attempts
+    ]
+
     def raisers(depth: int) -> Iterable[Iterable[Function]]:
-        return (
-            [function for function in one.functions if function[:depth] == one.raised_in[:depth]]
-            if one.raised_in
-            else []
-            for one in attempts
-        )
+        for one, places in zip(attempts, clues, strict=True):
+            starts = {place[:depth] for place in places}
+            yield [function for function in one.functions if function[:depth] in starts] if starts else []
 
     sizes = np.array([max(lines.get(function, 1), 1) for function in functions], float)
     return noisy_or.Evidence(
         ran=table((one.functions for one in attempts), [outside]),
         failed=np.array([one.failed for one in attempts], bool),
+        family=np.unique([one.test.partition("[")[0] for one in attempts], return_inverse=True)[1],
         prior=np.append((1 - _OUTSIDE_PRIOR) * sizes / max(sizes.sum(), 1), _OUTSIDE_PRIOR),
         raised_in=table(raisers(2), []),
         raised_near=table(raisers(1), []),

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
+from ..chain.forest import Integers
 from ..chain.grams import Floats
 from .profiles import Mask
 
@@ -17,14 +18,16 @@ MAX_FAULTS = 30
 _LEAK = 1e-3  # the chance that a test fails for no reason that the model knows
 _CHANCES = np.array([0.002, 0.005, 0.012, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.9, 0.995])
 _CHANCE_PRIOR = np.log(np.array([1, 1, 1, 1, 1.5, 2, 2, 2, 2, 2, 10]) / 25.5)
+_WORTH, _CROWDING = 0.5, 0.5
 _ANOTHER_FAULT = np.log(0.1)  # the prior odds of one more
-_RAISED_HERE, _RAISED_NEAR = 100.0, 8.0  # how much likelier a fault is where its exceptions begin, or in that module
+_RAISED_HERE, _RAISED_NEAR = 400.0, 30.0  # how much likelier a fault is where its exceptions begin, or in that module
 
 
 @dataclass
 class Evidence:
     ran: sparse.csr_array  # tests by functions
     failed: Mask
+    family: Integers  # the cases of one parametrised test share a number
     prior: Floats  # of each function, summing to 1
     raised_in: sparse.csr_array  # tests by functions: where a failed test's exception began
     raised_near: sparse.csr_array  # and the functions of that module
@@ -49,6 +52,8 @@ def fit(evidence: Evidence) -> list[Fault]:
         faults[at], log_odds = model.next_fault(faults[:at] + faults[at + 1 :])
         if len(faults) > 1 and log_odds + _ANOTHER_FAULT < 0:
             del faults[at]
+    while len(faults) < MAX_FAULTS and (unexplained := np.all([one.survival == 1 for one in faults], axis=0)).any():
+        faults.append(model.next_fault(faults, unexplained)[0])
     hazards = -np.log([fault.survival for fault in faults])
     for fault, shares in zip(faults, hazards / (hazards.sum(axis=0) + _LEAK), strict=True):
         fault.explains = float(shares.sum())
@@ -63,14 +68,16 @@ class _Model:
         passes = (weights * ~evidence.failed) @ evidence.ran
         self._base = np.log(evidence.prior)[:, None] + _CHANCE_PRIOR + np.outer(passes, np.log1p(-_CHANCES))
 
-    def next_fault(self, others: list[Fault]) -> tuple[Fault, float]:
-        """The likeliest fault beside some others, and the log of its Bayes factor."""
+    def next_fault(self, others: list[Fault], run_by: Mask | None = None) -> tuple[Fault, float]:
+        """The likeliest fault beside others, and the log of its Bayes factor. It may have to be `run_by` some tests."""
         survival = np.prod([np.full(len(self._weights), 1 - _LEAK), *(one.survival for one in others)], axis=0)
         gained = np.log1p(-np.outer(survival, 1 - _CHANCES)) - np.log1p(-survival)[:, None]
         joint = self._base + self._ran @ (self._weights[:, None] * gained)
         # The exceptions of one fault are much alike, so their origins count as one clue, not one for each test.
         open_cases = self._weights * survival / max(self._weights @ survival, 1)
         joint += np.log1p(_RAISED_HERE * (self._here @ open_cases) + _RAISED_NEAR * (self._near @ open_cases))[:, None]
+        if run_by is not None:
+            joint[self._ran @ run_by == 0] = -1e9
         marginal = special.logsumexp(joint, axis=1)
         best, total = int(marginal.argmax()), float(special.logsumexp(marginal))
         chance = float(special.softmax(joint[best]) @ _CHANCES)
@@ -78,8 +85,10 @@ class _Model:
 
 
 def _weights(evidence: Evidence) -> Floats:
-    """Tests that ran the same functions to the same end are not independent: n of them count as the root of n."""
-    marks = np.random.default_rng(0).integers(0, 2**40, evidence.ran.shape[1])
-    keys = 2 * (evidence.ran.astype(np.int64) @ marks) + evidence.failed
-    _, like, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.asarray(counts[like] ** -0.5)
+    """What each test is worth. The cases of one test, and tests that fail together, are far from independent.
+
+    The discounts are such that, on seeded faults, the first suspect is right about as often as the model claims.
+    """
+    _, like, cases = np.unique(2 * evidence.family + evidence.failed, return_inverse=True, return_counts=True)
+    weights = cases[like] ** -0.5
+    return np.asarray(weights * _WORTH * max(weights @ evidence.failed, 1) ** -_CROWDING)
