@@ -13,7 +13,7 @@ UNTRACED = "(untraced)"  # the service of a run that begins outside any componen
 SPANS_PER_REQUEST = 2000
 _INTERNAL, _SERVER, _CLIENT = 1, 2, 3
 _ERROR = 2
-_HEX = re.compile("[0-9a-fA-F]*[1-9a-fA-F][0-9a-fA-F]*")
+_HEX = re.compile("(?!0*$)[0-9a-fA-F]+")  # and not zero
 
 Served = tuple[str, Json]  # a span, after its service
 
