@@ -11,7 +11,7 @@ from .traces import MAX_DEPTH
 # Spans that share an id get a suffix after this mark. A reader that knows the server's half gives it SERVER_HALF.
 _MARK = "~"
 SERVER_HALF = f"{_MARK}server"
-_CUT = "(cut)"  # the id of no span
+_CUT = f"(cut){_MARK}"  # no span has this id, since suffixes are made anew
 
 BACKWARDS = "Some spans end before they start. Each is taken to have no duration."
 TWINS = "Some spans of one trace have the same id, but differ. Each is kept, unless its service and times are the same."
@@ -27,8 +27,9 @@ def mended(spans: list[Span], notes: set[str]) -> list[Span]:
     if len(parents) < len(spans) or _MARK in "".join(parents):
         spans = _told_apart(spans, notes)
         parents = {span[1]: span[2] for span in spans}
-    if cut := _links_to_cut(parents):
+    while cut := _links_to_cut(parents):
         notes.add(CIRCLES)
+        parents |= dict.fromkeys(cut, _CUT)
         spans = [(span[0], span[1], _CUT, *span[3:]) if span[1] in cut else span for span in spans]
     return spans
 
@@ -79,7 +80,7 @@ def _under_its_parent(span: Span, span_id: str, families: dict[str, list[Span]])
 
 
 def _links_to_cut(parents: dict[str, str | None]) -> set[str]:
-    """The spans that must lose their parent. One that is its own parent is a root."""
+    """Spans that must lose their parent; there may then be more. One that is its own parent is a root."""
     depths: dict[str, int] = {}
     cut = set()
     for span_id in parents:
@@ -90,8 +91,10 @@ def _links_to_cut(parents: dict[str, str | None]) -> set[str]:
             path.append(above)
             above = parents[above]
         depth = depths.get(above or "", 0)
-        if depth < 0 and above != path[-1]:
-            cut.add(path[-1])
+        if above is not None and depth < 0 and above != path[-1]:
+            # A link between spans that share an id would be made again.
+            circle = path[path.index(above) :]
+            cut.add(max(circle, key=lambda one: _plain(one) != _plain(parents[one] or "")))
         depth = max(depth, 0)
         for one in reversed(path):
             if (depth := depth + 1) >= MAX_DEPTH:

@@ -5,6 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .imported import forget_runs
 from .schema import RUN_NUMBER_BITS, SPANS, Connection
 from .tables import append_rows
@@ -13,7 +16,6 @@ _ROWS_PER_INSERT = 50_000
 _FIELDS = "span_id, parent_id, service, name, start_ns, end_ns, error, peer"
 _TEXTS = "SELECT unnest(from_json(?, '[\"VARCHAR\"]'))"
 _ROWS = "SELECT unnest(from_json(?, '[[\"VARCHAR\"]]')) AS cells"
-_CELLS = "cells[2], cells[3], cells[4], cells[5], cells[6]::BIGINT, cells[7]::BIGINT, cells[8], cells[9]"
 
 
 def known_runs(
@@ -49,11 +51,21 @@ def _among(runs: Collection[int]) -> str:
 def remember(connection: Connection, first_run_id: int, traces: Sequence[Sequence[Sequence[object]]]) -> None:
     """Keeps the spans of traces, whose runs are numbered in this order."""
     append_rows(connection, "traces", [(run, spans[0][0]) for run, spans in enumerate(traces, first_run_id)])
-    rows = ((run, *span[1:]) for run, spans in enumerate(traces, first_run_id) for span in spans)
-    while some := list(islice(rows, _ROWS_PER_INSERT)):
-        connection.execute(
-            f"INSERT INTO raw.spans SELECT cells[1]::BIGINT, {_CELLS} FROM ({_ROWS})", [json.dumps(some)]
-        )
+    run_ids = np.repeat(first_run_id + np.arange(len(traces)), [len(spans) for spans in traces])
+    _insert(connection, "raw.spans", run_ids, [span for spans in traces for span in spans])
+
+
+def _insert(connection: Connection, table: str, owner: NDArray[Any], spans: Sequence[Sequence[object]]) -> None:
+    """`owner` takes the place of the trace's id. Arrays are five times faster here than JSON."""
+    incoming, values = {"owner": owner}, ["owner"]  # DuckDB finds the variable by its name
+    for at, name in enumerate(_FIELDS.split(", "), 1):
+        if name.endswith("_ns"):
+            incoming[name] = np.array([span[at] for span in spans], np.int64)
+            values.append(name)
+        else:  # with no None among them, the type is never in doubt
+            incoming[name] = np.array([span[at] or "" for span in spans], object)
+            values.append(f"nullif({name}, '')")
+    connection.execute(f"INSERT INTO {table} SELECT {', '.join(values)} FROM incoming")
 
 
 class Operations:
@@ -91,7 +103,7 @@ class Pile:
 
     def fill(self, spans: Iterator[Sequence[object]]) -> None:
         while some := list(islice(spans, _ROWS_PER_INSERT)):
-            self._connection.execute(f"INSERT INTO pile SELECT cells[1], {_CELLS} FROM ({_ROWS})", [json.dumps(some)])
+            _insert(self._connection, "pile", np.array([span[0] for span in some], object), some)
 
     def parts(self, size: int) -> Iterator[list[Any]]:
         """Each has about `size` spans, in the order in which they came. Earlier traces are in earlier parts."""
