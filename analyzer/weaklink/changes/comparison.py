@@ -38,16 +38,15 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         sample = sample_of(sources, [one.filter for one in pair], plan, strata)
 
     warnings += _about_runs(surveys, outcomes) + _about_sample(sample)
-    findings, forerunners = [], {}
+    paths, times, forerunners = [], [], {}
     if sample:
         flow, timing = Flow(sample), Timing(sample)
-        findings, forerunners = flow.findings() + timing.findings(), flow.forerunners()
+        paths, times, forerunners = flow.findings(), timing.findings(), flow.forerunners()
         if timing.drift >= _NOTABLE_DRIFT:
             warnings.append(
                 f"Most components take at least {timing.drift:.1f} times as long as before, as on a slower or busier "
                 "machine. Only time beyond that counts against one."
             )
-    findings += suspects.traced_back(outcomes.findings(), forerunners)
     earlier, later = (Side(one.name, its.runs, its.failed_runs) for one, its in zip(pair, surveys, strict=True))
     return Comparison(
         before=outcomes.before,
@@ -56,7 +55,7 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         like_for_like=outcomes.like_for_like,
         mix=outcomes.mix,
         verdict=outcomes.verdict,
-        suspects=suspects.ranked(findings),
+        suspects=suspects.ranked(suspects.traced_back(outcomes.findings(), forerunners), paths, times),
         components=outcomes.components(),
         entries=_entries(both, surveys),
         before_runs=earlier,

@@ -58,9 +58,15 @@ class Rise:
         return self.rates[1] - self.rates[0]
 
     @property
+    def _worth_before(self) -> float:
+        """How many runs those before are worth, once reweighted (Kish)."""
+        before, after = self._shared[1].T
+        return float(after.sum() ** 2 / (after**2 / before).sum()) if len(after) else 0.0
+
+    @property
     def cautious_rates(self) -> tuple[float, float]:
         """With half a run added on each side that speaks against a rise. Five of five is not always."""
-        before, after = self._shared[1].sum(axis=0).tolist()
+        before, after = self._worth_before, float(self._shared[1][:, 1].sum())
         return (self.rates[0] * before + 0.5) / (before + 0.5), self.rates[1] * after / (after + 0.5)
 
     @property
@@ -95,7 +101,7 @@ class Rise:
         if self.excess <= 0:
             return 1.0
         seen, drawn = int(events[:, 1].sum()), int(trials[:, 1].sum())
-        known = drawn**2 / (trials[:, 1] ** 2 / trials[:, 0]).sum()  # what the runs before are worth, once reweighted
+        known = self._worth_before
         hits, misses = prior[0] + known * self.rates[0], prior[1] + known * (1 - self.rates[0])
         count = np.arange(seen, drawn + 1)
         logs = special.betaln(hits + count, misses + drawn - count) - special.betaln(hits, misses)

@@ -9,6 +9,8 @@ from .flow import INDIRECT
 from .results import Suspect
 from .rises import STANDS_OUT, Finding
 
+_MOST_DOUBT = 0.5
+
 
 def traced_back(failures: list[Finding], forerunners: Mapping[str, tuple[str, float]]) -> list[Finding]:
     """Failures that follow another component's deviation count mostly against that one."""
@@ -27,13 +29,14 @@ def traced_back(failures: list[Finding], forerunners: Mapping[str, tuple[str, fl
     return found
 
 
-def ranked(findings: list[Finding]) -> list[Suspect]:
-    """Weaker evidence counts for less, and for nothing where chance alone would be expected to give it."""
+def ranked(*kinds: list[Finding]) -> list[Suspect]:
+    """Each finding counts by the chance that it is real. The findings of each kind of test come as one list."""
     scored = []
-    for rank, one in enumerate(sorted(findings, key=lambda one: one.by_luck), 1):
-        # The share of the findings this strong that luck would explain (Benjamini and Hochberg).
-        if (doubt := one.by_luck / rank) < 1:
-            scored.append((one.size / (1 + doubt), one))
+    for findings in kinds:
+        for rank, one in enumerate(sorted(findings, key=lambda one: one.by_luck), 1):
+            # The share of the findings this strong that luck would explain (Benjamini and Hochberg).
+            if (doubt := one.by_luck / rank) < _MOST_DOUBT:
+                scored.append((one.size * (1 - doubt), one))
     against = defaultdict(list)
     for score, one in sorted(scored, key=lambda pair: -pair[0]):
         against[one.component].append((score, one))
