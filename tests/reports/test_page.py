@@ -1,25 +1,14 @@
 """The HTML report, in a real browser."""
 
 import itertools
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import failure_data
 import weaklink
 from analysis.synthetic import imported
-from support import EXAMPLES, missing
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not path:
-        missing("no chromium on PATH; on Debian: apt-get install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic", "--disable-gpu"])
+from support import EXAMPLES
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from pathlib import Path
 from weaklink_agent import _settings as settings
 
 from ..errors import WeaklinkError
+from ..importers.inbox import load_waiting
 from ..store import exports, shards
 from ..store.chosen_runs import Choice
 from ..store.database import reading
@@ -97,6 +98,7 @@ def write(
     files = {output / f"{name}.{kind}": name for name in ([table] if table else exports.TABLES)}
     if (table or output.suffix) and not output.is_dir():
         files = {output: table or "calls"}
+    load_waiting(store)
     with reading(store) as connection:
         selection = Selection(connection, options.filter)
         require_known(options.filter, Selection(connection, NO_RUNS).survey())

@@ -38,7 +38,7 @@ class Cache(Generic[Answer]):
     def get(self, key: Hashable, version: object, make: Callable[[], Answer], patience: float) -> Answer:
         """The latest answer that is to be had within so many seconds. It raises what `make` did."""
         with self._lock:
-            entry = self._entries[key] = self._entries.pop(key, None) or _Entry()
+            entry = self._entries[key] = self._entries.pop(key, _Entry[Answer]())
             for oldest in list(self._entries)[:-_MOST_KEPT]:
                 del self._entries[oldest]
             age, is_quick = time.monotonic() - entry.made_at, entry.cost < _QUICK_SECONDS

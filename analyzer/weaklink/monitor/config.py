@@ -69,7 +69,7 @@ def token_of(given: settings.Given) -> str | None:
             raise WeaklinkError(f"Cannot read the token in {path}: {error.strerror}. Check the name.") from None
     if token is not None and not re.fullmatch(f"[!-~]{{{_SHORTEST_TOKEN},1000}}", token):
         raise WeaklinkError(
-            f"A token is {_SHORTEST_TOKEN} or more ASCII characters, with no spaces. Make one with `openssl rand -hex 24`."
+            f"A token is {_SHORTEST_TOKEN} or more ASCII characters, with no spaces. Try `openssl rand -hex 24`."
         )
     return None if token is None else str(token)
 

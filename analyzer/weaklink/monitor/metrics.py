@@ -89,7 +89,7 @@ class Metrics:
             "last_load_timestamp_seconds", "When the spool was last loaded, or had nothing new.", keeper.loaded_at
         )
         yield _counters("received_spans", "Spans stored since the server started.", [], {(): monitor.received_spans})
-        refusals = {(str(code),): count for code, count in monitor.refusals.copy().items()}
+        refusals: dict[tuple[str, ...], int] = {(str(code),): count for code, count in monitor.refusals.copy().items()}
         yield _counters("refused_requests", "Requests refused since the server started.", ["code"], refusals)
 
     def _read(self) -> Iterator[Metric]:
@@ -104,7 +104,7 @@ class Metrics:
                     }
                 )
                 # A series that starts at 0 shows its first failure as an increase.
-                failures = Counter({(name,): 0 for name in view.components.values()})
+                failures = Counter[tuple[str, ...]]({(name,): 0 for name in view.components.values()})
                 for function, _, count in trends.failures(view.selection, _FOREVER_NS):
                     failures[view.components.get(function or 0, UNATTRIBUTED),] += count
                 self._failures.update(failures)

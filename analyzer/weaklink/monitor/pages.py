@@ -54,7 +54,7 @@ class _Making:
         if report := self.slow(self.later.report):
             self.values |= html.views_of(report) | {"first": words.weakest(report)}
 
-    def render(self, name: str, **values: object) -> str:
+    def render(self, name: str, /, **values: object) -> str:
         return html.environment(__package__).get_template(f"{name}_page.html").render(self.values | values, page=name)
 
     def _link(self, page: str, **more: object) -> str:
@@ -137,6 +137,13 @@ def _whatif(monitor: Monitor, query: Query) -> str:
     answer = page.slow(page.later.whatif) if query.only(WHATIF).items else None
     page.add_report()
     return page.render("whatif", answer=answer)
+
+
+def compile_templates() -> None:
+    """Which would otherwise slow the first request for each page."""
+    environment = html.environment(__package__)
+    for name in environment.list_templates(["html", "css", "js"]):
+        environment.get_template(name)
 
 
 def refusal(status: int, message: str) -> str:

@@ -15,6 +15,7 @@ from starlette.responses import JSONResponse, Response
 
 from weaklink_agent import _settings as settings
 
+from ..errors import WeaklinkError
 from ..importers import inbox
 from ..importers.formats import otlp
 from ..store import relay
@@ -59,8 +60,11 @@ class Receiver:
 
         def store(body: bytes) -> otlp.Decoded:
             decoded = otlp.decode(_unzipped(request, body), is_json=media == JSON)
-            if decoded.spans:
-                inbox.deliver(config.store, decoded.spans, label, release)
+            try:
+                if decoded.spans:
+                    inbox.deliver(config.store, decoded.spans, label, release)
+            except WeaklinkError as error:  # a 400 would make the sender drop them
+                raise Refusal(503, str(error)) from None
             return decoded
 
         if self._monitor.keeper.span_bytes > MAX_WAITING_SPAN_BYTES:

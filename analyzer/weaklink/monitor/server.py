@@ -11,7 +11,7 @@ from types import TracebackType
 import uvicorn
 
 from ..errors import WeaklinkError
-from . import api
+from . import api, pages
 from .app import Routes
 from .config import Config
 from .monitor import Monitor
@@ -50,6 +50,7 @@ class Server:
         monitor = self._monitor
         monitor.keeper.tick()  # so that the first page is whole
         monitor.keeper.start()
+        pages.compile_templates()
         with suppress(WeaklinkError):
             slow = api.later(monitor, Query())
             for start in (slow.report, slow.regimes):

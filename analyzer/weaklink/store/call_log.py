@@ -60,9 +60,8 @@ def calls(selection: Selection, wanted: CallFilter, most: int, *, newest_first: 
         tests.append(f"run_id = {wanted.run:d}")
     if wanted.after:
         start, run, seq = wanted.after
-        tests.append(
-            f"start_ns <= {start:d} AND (start_ns < {start:d} OR (run_id, seq::BIGINT) < ({run:d}::BIGINT, {seq:d}::BIGINT))"
-        )
+        is_earlier = f"(run_id, seq::BIGINT) < ({run:d}::BIGINT, {seq:d}::BIGINT)"
+        tests.append(f"start_ns <= {start:d} AND (start_ns < {start:d} OR {is_earlier})")
     rows = selection.rows(f"""
         SELECT start_ns, run_id, seq, parent, caller, callee, duration_ns, own_ns
         FROM raw.calls {"SEMI JOIN (FROM raw.raises WHERE NOT harmless) USING (run_id, seq)" * wanted.raised}
@@ -80,7 +79,8 @@ def calls(selection: Selection, wanted: CallFilter, most: int, *, newest_first: 
 def runs(selection: Selection, ids: Collection[int]) -> dict[int, RunRow]:
     among = _among(ids)
     rows = selection.rows(f"""
-        SELECT run_id, entry, start_ns, duration_ns, failed, label, release, trace_id, nullif(origin, 0), exception, message
+        SELECT run_id, entry, start_ns, duration_ns, failed, label, release, trace_id,
+               nullif(origin, 0), exception, message
         FROM (FROM raw.all_runs WHERE {among}) r
         LEFT JOIN (FROM raw.traces WHERE {among}) USING (run_id)
         LEFT JOIN (FROM raw.escapes WHERE fatal AND {among}) USING (run_id)

@@ -41,8 +41,8 @@ def roll_up(connection: Connection, before_ns: int) -> bool:
         CREATE OR REPLACE TEMP TABLE hours AS
         SELECT {hour} AS start_ns, label, release, caller, callee, sum(weight) AS calls, sum(weight * own_ns) AS own_ns
         FROM (SELECT run_id, caller, callee, own_ns FROM raw.calls WHERE {chosen})
-        JOIN (SELECT *, CASE kept WHEN {fmt.SAMPLED} THEN 1 / sample ELSE 1 END AS weight FROM old WHERE failed IS NOT NULL)
-            USING (run_id)
+        JOIN (SELECT *, CASE kept WHEN {fmt.SAMPLED} THEN 1 / sample ELSE 1 END AS weight
+              FROM old WHERE failed IS NOT NULL) USING (run_id)
         GROUP BY ALL;
         INSERT INTO hours FROM raw.rolled_calls WHERE start_ns IN (SELECT start_ns FROM hours);
         DELETE FROM raw.rolled_calls WHERE start_ns IN (SELECT start_ns FROM hours);

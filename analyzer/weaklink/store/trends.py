@@ -42,7 +42,8 @@ def _runs(selection: Selection, keys: str, source: str = f"raw.runs {_OF_PROCESS
     """A query for the keys, then the first and last start, the runs and the failed runs."""
     return f"""
         SELECT * EXCLUDE (low, high, runs, failed), min(low), max(high), sum(runs)::BIGINT, sum(failed)::BIGINT FROM (
-            SELECT {keys}, min(start_ns) AS low, max(start_ns) AS high, count(*) AS runs, count(*) FILTER (failed) AS failed
+            SELECT {keys}, min(start_ns) AS low, max(start_ns) AS high, count(*) AS runs,
+                   count(*) FILTER (failed) AS failed
             FROM {source} WHERE failed IS NOT NULL AND {selection.matches} GROUP BY ALL
             UNION ALL SELECT {keys}, min(start_ns), max(start_ns), sum(runs), sum(failed_runs)
             FROM raw.rolled_runs WHERE {selection.tag_matches}{selection.window} GROUP BY ALL)
