@@ -57,7 +57,7 @@ def _family(span_id: str, twins: list[Span], notes: set[str]) -> list[Span]:
         is_server, parent = SERVER_HALF in span[1], span[2]
         if number and not is_server:
             notes.add(TWINS)
-        is_beside = _plain(parent or "") == _plain(outer[2] or "")
+        is_beside = parent != _CUT and _plain(parent or "") == _plain(outer[2] or "")
         if number and ((is_server and SERVER_HALF not in outer[1]) or (is_beside and span[3] != outer[3])):
             parent = family[0][1]
         suffix = f"{SERVER_HALF}{number}" if is_server else f"{_MARK}{number}" * bool(number)

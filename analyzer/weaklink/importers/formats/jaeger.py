@@ -23,7 +23,7 @@ def read_trace(trace: dict[str, Any], found: Decoded) -> None:
 def _tags(tags: object) -> dict[str, object]:
     if isinstance(tags, dict):  # as Elasticsearch keeps them
         return {key.replace("@", "."): value for key, value in tags.items()}
-    return {key: tag.get("value") for tag in objects(tags) if isinstance(key := tag.get("key"), str)}
+    return {text(tag.get("key")).lower(): tag.get("value") for tag in objects(tags)}
 
 
 def _parent(span: dict[str, Any], trace_id: str) -> str | None:
