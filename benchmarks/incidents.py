@@ -11,11 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import weaklink
-from weaklink.changes.comparison import compare
-from weaklink.changes.results import Comparison
+from weaklink import Comparison
 from weaklink.store.database import reading
-from weaklink.system.options import Options
-from weaklink_agent._settings import Given
 
 
 class Incident(NamedTuple):
@@ -45,7 +42,7 @@ def incidents(folder, store):
         for row in csv.DictReader(file):
             before, after = f"healthy_{row['injected_at_utc'][:10]}", row["file"]
             weaklink.import_files(folder / after, store=store, label=after)
-            found = compare(store, Options.of(Given()), before, after)
+            found = weaklink.open(store).compare(before, after)
             yield Incident(after, row["fault"], row["service"], found, by_latency(store, before, after))
 
 

@@ -64,9 +64,8 @@ def load(store: Path, seconds: int) -> None:
             time.sleep(0.5)
         took, statuses = time.monotonic() - began, [status for sender in senders for status in sender.result()]
         ticks = sum(map(int, Path(f"/proc/{process.pid}/stat").read_text().split()[13:15]))
-    print(
-        f"{statuses.count(200) * size / took:,.0f} spans a second for {took:.0f} s; {requests - statuses.count(200)} refused"
-    )
+    taken = statuses.count(200)
+    print(f"{taken * size / took:,.0f} spans a second for {took:.0f} s; {requests - taken} requests refused")
     print(f"The server used {ticks / os.sysconf('SC_CLK_TCK') / took:.2f} cores")
     for fifth in range(5):
         part = samples[fifth * len(samples) // 5 : (fifth + 1) * len(samples) // 5]
@@ -76,7 +75,7 @@ def load(store: Path, seconds: int) -> None:
     load_waiting(store)
     with reading(store) as connection:
         ((stored,),) = connection.execute("SELECT count(*) FROM runs WHERE status <> 'incomplete'").fetchall()
-    print(f"After a kill: {stored:,} runs stored, of {statuses.count(200) * TRACES:,} acknowledged")
+    print(f"After a kill: {stored:,} runs stored, of {taken * TRACES:,} acknowledged")
 
 
 def pages(store: Path) -> None:

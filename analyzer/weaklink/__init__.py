@@ -14,49 +14,14 @@ from .errors import WeaklinkError
 
 __version__ = "0.1.0"
 __all__ = [
-    "Blame",
-    "Check",
-    "ChosenTests",
-    "Coverage",
-    "Estimate",
-    "Growth",
-    "Imported",
-    "Recording",
-    "Report",
-    "Scenarios",
-    "WeaklinkError",
-    "WhatIf",
-    "attach",
-    "detach",
-    "doctor",
-    "growth",
-    "import_files",
-    "open",
-    "to_html",
+    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "Estimate", "Growth", "Imported", "Recording", "Report",
+    "Scenarios", "WeaklinkError", "WhatIf",
+    "attach", "detach", "doctor", "forward", "growth", "import_files", "open", "serve", "to_html",
 ]  # fmt: skip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .api import (
-        Blame,
-        Check,
-        ChosenTests,
-        Coverage,
-        Estimate,
-        Growth,
-        Imported,
-        Recording,
-        Report,
-        Scenarios,
-        WhatIf,
-        attach,
-        detach,
-        doctor,
-        growth,
-        import_files,
-        open,
-        to_html,
-    )
+    from .api import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

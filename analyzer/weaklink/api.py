@@ -10,6 +10,8 @@ from typing import Any, TypedDict, Unpack, cast
 from weaklink_agent import _settings as settings
 
 from . import studies
+from .changes.comparison import compare
+from .changes.results import Comparison
 from .errors import WeaklinkError
 from .exports import files as exports
 from .failures.results import Growth
@@ -35,24 +37,9 @@ from .testing.study import Study, order_of
 from .testing.subsets import chosen_tests
 
 __all__ = [
-    "Blame",
-    "Check",
-    "ChosenTests",
-    "Coverage",
-    "Estimate",
-    "Growth",
-    "Imported",
-    "Recording",
-    "Report",
-    "Scenarios",
-    "WhatIf",
-    "attach",
-    "detach",
-    "doctor",
-    "growth",
-    "import_files",
-    "open",
-    "to_html",
+    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "Estimate", "Growth", "Imported", "Recording", "Report",
+    "Scenarios", "WhatIf",
+    "attach", "detach", "doctor", "forward", "growth", "import_files", "open", "serve", "to_html",
 ]  # fmt: skip
 
 FilePath = str | os.PathLike[str]
@@ -122,8 +109,7 @@ class Recording:
         return coverage_of(_study(self.path, usage, order, selecting))
 
     def blame(self, **selecting: Unpack[Selecting]) -> Blame:
-        _require_known(selecting, Selecting.__annotations__)
-        return blame_of(self.path, _options(cast(Analysis, selecting)))
+        return blame_of(self.path, _selecting(selecting))
 
     def scenarios(
         self,
@@ -153,11 +139,25 @@ class Recording:
             _study(self.path, usage, order, selecting), [touching] if isinstance(touching, str) else touching
         )
 
+    def compare(self, before: str, after: str, **selecting: Unpack[Selecting]) -> Comparison:
+        """Each side is a label, a release, or a window of time as in "2h..15m"."""
+        return compare(self.path, _selecting(selecting), before, after)
+
     def export(
-        self, format: str, output: FilePath, *, table: str | None = None, **analysis: Unpack[Analysis]
+        self,
+        format: str,
+        output: FilePath,
+        *,
+        table: str | None = None,
+        run: int | str | Iterable[int | str] | None = None,
+        failed: bool = False,
+        limit: int | None = None,
+        **analysis: Unpack[Analysis],
     ) -> list[Path]:
         """Returns the files that it wrote, or the folder of shards."""
-        return exports.write(self.path, exports.format_named(format), Path(output), table, _options(analysis))
+        kind = exports.format_named(format)
+        choice = exports.choice_of(kind, run, failed, limit)
+        return exports.write(self.path, kind, os.fspath(output), table, _options(analysis), choice)
 
 
 def open(store: FilePath | None = None) -> Recording:
@@ -183,8 +183,27 @@ def import_files(
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Imported:
-    """Add span tables or visit logs to a store, which is made if need be. `columns` maps columns to headings."""
+    """Add traces, span tables or visit logs to a store, which is made if need be. `columns` maps columns to headings."""
     return importers.import_files(_store(store), list(map(Path, files)), label, release, columns or {}, encoding)
+
+
+def serve(store: FilePath | None = None, **options: object) -> None:
+    """Serve a store until the process gets SIGINT or SIGTERM. The keywords are the flags."""
+    from .monitor.config import KEYS, Config  # the server's libraries are slow to import
+    from .monitor.server import Server
+
+    _require_known(options, KEYS)
+    with Server(Config.of(_store(store), settings.Given(options))) as server:
+        server.run()
+
+
+def forward(url: str, *, store: FilePath | None = None, token: str | None = None, once: bool = False) -> int:
+    """Ship a store's spool to a server. With `once` it returns, with the number of records that it sent."""
+    from .monitor import config
+    from .monitor import forward as forwarding
+
+    with _as_our_errors():
+        return forwarding.forward(_store(store), url, config.token_of(settings.Given({"token": token})), once=once)
 
 
 def attach(pid: int, *, timeout: float = live.DEFAULT_TIMEOUT, **options: object) -> Recording:
@@ -214,11 +233,15 @@ def _options(analysis: Analysis, **more: object) -> Options:
     return Options.of(settings.Given({**analysis, **more}))
 
 
-def _study(store: Path, usage: FilePath | None, order: int | None, selecting: Selecting) -> Study:
+def _selecting(selecting: Selecting) -> Options:
     _require_known(selecting, Selecting.__annotations__)
+    return Options.of(settings.Given(selecting))
+
+
+def _study(store: Path, usage: FilePath | None, order: int | None, selecting: Selecting) -> Study:
     with _as_our_errors():
         length = order_of(settings.Given({"order": order}))
-    return Study(store, _options(cast(Analysis, selecting)), None if usage is None else os.fspath(usage), length)
+    return Study(store, _selecting(selecting), None if usage is None else os.fspath(usage), length)
 
 
 def _require_known(given: Iterable[str], known: Iterable[str]) -> None:

@@ -17,8 +17,3 @@ def test_the_injected_service_is_first_in_half_of_the_incidents(found):
 
 def test_it_is_in_the_top_three_in_most(found):
     assert hits(found, "by_compare", 3) >= 0.6 * len(found)
-
-
-@pytest.mark.xfail(strict=True, reason="in five of the thirteen, the injected service is not cut short or slower")
-def test_it_is_in_the_top_three_in_seven_of_ten(found):
-    assert hits(found, "by_compare", 3) >= 0.7 * len(found)

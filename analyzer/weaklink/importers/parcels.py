@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from weaklink_agent._span_rules import MAX_TEXT, UNKNOWN_SERVICE, text
+
 from ..errors import WeaklinkError
 from .cells import MOST_NS
 from .formats.nesting import require_shallow
-from .formats.span import MAX_TEXT, UNKNOWN_SERVICE, Span, text
+from .formats.span import Span
 
 VERSION = 1
 SUFFIX, DRAFT_SUFFIX = ".spans", ".spans-draft"

@@ -12,6 +12,10 @@ from weaklink_agent._components import LEVELS
 from ..errors import WeaklinkError
 
 DEFAULT_PORT = 4318  # OTLP/HTTP's, so that an SDK on this machine needs no address
+KEYS = (
+    "host", "port", "token", "token_file", "allow_host", "slo", "slo_window", "retention", "label", "release", "by",
+    "max_spool",
+)  # fmt: skip
 _SHORTEST_TOKEN = 8
 _DAY = 86400
 

@@ -52,7 +52,7 @@ def failures(selection: Selection) -> list[Failures]:
 def sizes(most: int, selection: Selection) -> list[Size]:
     """Of the runs with at most so many records. An entry may come several times."""
     has_spans = selection.rows("FROM duckdb_tables() WHERE schema_name = 'raw' AND table_name = 'spans'")  # no shard
-    spans = "raw.spans" if has_spans else "(SELECT 0::BIGINT AS run_id WHERE false)"
+    spans = "(FROM raw.spans WHERE service IS NOT NULL)" if has_spans else "(SELECT 0::BIGINT AS run_id WHERE false)"
     found: list[Size] = []
     for page in selection.pages:
         rows = selection.rows(f"""

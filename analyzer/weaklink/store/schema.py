@@ -53,9 +53,10 @@ _IMPORTS_AND_SIZES = """
 ALTER TABLE raw.faults ADD COLUMN callee INTEGER;
 -- The lines of code of each function that a process ran. Rows may repeat.
 CREATE TABLE raw.sizes (process_id INTEGER, function_id INTEGER, lines INTEGER);
--- The name that each imported run had in its file.
+-- The name that each imported run had in its file, or the W3C trace id that a recorded one came with.
 CREATE TABLE raw.traces (run_id BIGINT, trace_id VARCHAR);
 -- Imported spans as they came, so that a run can be built again when more of its trace arrives.
+-- A row with no service is the span that called a recorded run.
 CREATE TABLE raw.spans (
     run_id BIGINT, span_id VARCHAR, parent_id VARCHAR, service VARCHAR, name VARCHAR, start_ns BIGINT, end_ns BIGINT,
     error VARCHAR, peer VARCHAR);

@@ -91,4 +91,4 @@ def _weights(evidence: Evidence) -> Floats:
     """
     _, like, cases = np.unique(2 * evidence.family + evidence.failed, return_inverse=True, return_counts=True)
     weights = cases[like] ** -0.5
-    return np.asarray(weights * _WORTH * max(weights @ evidence.failed, 1) ** -_CROWDING)
+    return np.asarray(weights * _WORTH * max(float(weights @ evidence.failed), 1) ** -_CROWDING)

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from .span import UNKNOWN_SERVICE, Decoded, error_of, interval, mapping, marked_by, objects, padded_id, peer_of, text
+from weaklink_agent._span_rules import UNKNOWN_SERVICE, error_of, peer_of, text
+
+from .span import Decoded, interval, mapping, marked_by, objects, padded_id
 
 
 def read_trace(trace: dict[str, Any], found: Decoded) -> None:

@@ -8,23 +8,12 @@ from typing import Any
 from google.protobuf.message import DecodeError
 from opentelemetry.proto.trace.v1.trace_pb2 import TracesData
 
+from weaklink_agent._span_rules import PEER_KEYS, STATUS_KEYS, UNKNOWN_SERVICE, error_of, peer_of, text
+
 from ...errors import WeaklinkError
 from ..cells import MOST_NS
 from .nesting import MAX_NESTING, require_shallow
-from .span import (
-    NO_IDS,
-    PEER_KEYS,
-    STATUS_KEYS,
-    UNKNOWN_SERVICE,
-    Decoded,
-    Span,
-    error_of,
-    mapping,
-    nanoseconds,
-    objects,
-    peer_of,
-    text,
-)
+from .span import NO_IDS, Decoded, Span, mapping, nanoseconds, objects
 
 __all__ = ["ENVELOPES", "Decoded", "Span", "decode", "read_json", "read_protobuf"]
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from weaklink_agent._span_rules import text
+
 from ...errors import WeaklinkError
 from ..text import encoding_of, head_of
 from . import documents, jaeger, otlp, zipkin
-from .span import Decoded, Span, objects, text
+from .span import Decoded, Span, objects
 
 _JSON = re.compile(r'[\s\ufeff\x1e]*(\{\s*["}]|\[\s*[\[\]{])')
 _ZSTD = b"\x28\xb5\x2f\xfd"

@@ -1,4 +1,4 @@
-"""What every format is read into, and the conventions on errors that the formats share."""
+"""What every format is read into, and the parts that their readers share."""
 
 import re
 from collections.abc import Mapping
@@ -6,21 +6,18 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
+from weaklink_agent._span_rules import text
+
 from ..cells import MOST_NS
 
 # trace_id, span_id, parent_id, service, name, start_ns, end_ns, error, peer
 Span = tuple[str, str, str | None, str, str, int, int, str | None, str | None]
 Undated = tuple[str, str, str | None, str, str, int | None, int | None, str | None, str | None]
 
-UNKNOWN_SERVICE = "unknown_service"  # OpenTelemetry's own default
-MAX_TEXT = 300  # characters of a name or an error
-STATUS_KEYS = ("http.response.status_code", "http.status_code")
-PEER_KEYS = ("peer.service", "service.peer.name")
 NO_IDS, NO_TIMES = "a trace id or a span id is missing or invalid", "a start or an end time is missing or invalid"
 
 _HEX = re.compile("[0-9a-f]+")
 _NUMBER = re.compile(r"\d{1,25}(\.\d{0,25})?([eE][-+]?\d{1,2})?", re.ASCII)
-_HTTP_ERROR = re.compile(r"([45]\d\d)(\.0| .*)?", re.ASCII)
 
 
 @dataclass
@@ -43,14 +40,6 @@ class Decoded:
     def reject(self, why: str) -> None:
         self.rejected += 1
         self.why = self.why or why
-
-
-def text(value: object) -> str:
-    """A name of bounded length that can be stored. JSON may hold half a surrogate pair, which cannot."""
-    if not isinstance(value, str):
-        return str(value)[:MAX_TEXT] if isinstance(value, int | float) else ""
-    value = value[:MAX_TEXT].strip()
-    return value if value.isascii() else value.encode(errors="replace").decode()
 
 
 def objects(value: object) -> list[dict[str, Any]]:
@@ -87,28 +76,6 @@ def interval(start: object, duration: object) -> tuple[int | None, int | None]:
     return begins, None if begins is None or length is None or begins + length >= MOST_NS else begins + length
 
 
-def error_of(tags: Mapping[str, object], marked: bool | None, message: str, is_server: bool) -> str | None:
-    """As a span table has it. `marked` is whether the span calls itself an error, if it says.
-
-    The tags include those of the span's last exception.
-    """
-    status = _HTTP_ERROR.fullmatch(str(tags.get(STATUS_KEYS[0]) or tags.get(STATUS_KEYS[1])))
-    answered_5xx = status is not None and status[1] >= "500"
-    if not (marked or (answered_5xx and (is_server or marked is None))):
-        return None
-    kind = text(tags.get("exception.type"))
-    message = text(tags.get("exception.message")) or text(message)
-    if not kind and (kind := text(tags.get("error.type"))).isdigit():
-        return f"HTTP {kind}" if len(kind) == 3 else message or "true"
-    if kind := re.sub(r"[^\w.$]+", ".", kind, flags=re.ASCII).strip(".$")[-100:]:  # as *net.OpError
-        return f"{kind}: {message}"[:MAX_TEXT] if message else kind
-    return f"HTTP {status[1]}" if status and (answered_5xx or not message) else message or "true"
-
-
 def marked_by(tags: Mapping[str, object]) -> bool | None:
     """What OpenTelemetry's status says, where it has become a tag."""
     return {"ERROR": True, "OK": False}.get(str(tags.get("otel.status_code")).upper().removeprefix("STATUS_CODE_"))
-
-
-def peer_of(tags: Mapping[str, object]) -> str | None:
-    return text(tags.get(PEER_KEYS[0]) or tags.get(PEER_KEYS[1])) or None

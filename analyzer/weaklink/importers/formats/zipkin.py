@@ -3,20 +3,10 @@
 from collections import defaultdict
 from typing import Any
 
+from weaklink_agent._span_rules import UNKNOWN_SERVICE, error_of, peer_of, text
+
 from ..mending import SERVER_HALF
-from .span import (
-    UNKNOWN_SERVICE,
-    Decoded,
-    error_of,
-    interval,
-    mapping,
-    marked_by,
-    nanoseconds,
-    objects,
-    padded_id,
-    peer_of,
-    text,
-)
+from .span import Decoded, interval, mapping, marked_by, nanoseconds, objects, padded_id
 
 _CALLERS, _CALLED = ("CLIENT", "PRODUCER"), ("SERVER", "CONSUMER")
 _MOST_HOSTS = 20  # that a part is compared with
