@@ -12,6 +12,7 @@ import random
 import shutil
 import subprocess
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -72,16 +73,18 @@ def seed_faults(library: Library, folder: Path, count: int, seed: int) -> Iterat
         file: found for file in sorted((home / library.source / library.name).rglob("*.py")) if (found := sites(file))
     }
 
-    def record(store: Path, *flags: str) -> int:
+    def record(store: Path, patience: float, *flags: str) -> int:
         shutil.rmtree(store, ignore_errors=True)
         try:
             return library.pytest(
-                home, f"--weaklink={library.name}", f"--weaklink-store={store}", *flags, timeout=40
+                home, f"--weaklink={library.name}", f"--weaklink-store={store}", *flags, timeout=patience
             ).returncode
         except subprocess.TimeoutExpired:
             return -1
 
-    record(folder / "sound")
+    began = time.monotonic()
+    record(folder / "sound", 600)
+    patience = 20 + 3 * (time.monotonic() - began)
     with reading(folder / "sound") as connection:
         failing = connection.execute(
             "SELECT '--deselect=' || test FROM tests WHERE outcome SIMILAR TO 'failed|.*-error'"
@@ -93,7 +96,7 @@ def seed_faults(library: Library, folder: Path, count: int, seed: int) -> Iterat
             source, (node, changed) = file.read_bytes(), rng.choice(places[file])
             try:
                 file.write_bytes(with_change(source, node, changed))
-                status = record(store, *(flag for (flag,) in failing))
+                status = record(store, patience, *(flag for (flag,) in failing))
             finally:
                 file.write_bytes(source)
                 shutil.rmtree(

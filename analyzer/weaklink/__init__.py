@@ -14,9 +14,9 @@ from .errors import WeaklinkError
 
 __version__ = "0.1.0"
 __all__ = [
-    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "Estimate", "Growth", "Imported", "Recording", "Report",
-    "Scenarios", "WeaklinkError", "WhatIf",
-    "attach", "detach", "doctor", "forward", "growth", "import_files", "open", "serve", "to_html",
+    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "DesignChoice", "DesignReport", "Estimate", "Growth",
+    "Imported", "Recording", "Report", "Scenarios", "WeaklinkError", "WhatIf",
+    "attach", "detach", "doctor", "forward", "growth", "import_files", "model", "open", "serve", "to_html",
 ]  # fmt: skip
 
 TYPE_CHECKING = False

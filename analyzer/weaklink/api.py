@@ -12,6 +12,8 @@ from weaklink_agent import _settings as settings
 from . import studies
 from .changes.comparison import compare
 from .changes.results import Comparison
+from .design import study as designs
+from .design.results import DesignChoice, DesignReport
 from .errors import WeaklinkError
 from .exports import files as exports
 from .failures.results import Growth
@@ -37,9 +39,9 @@ from .testing.study import Study, order_of
 from .testing.subsets import chosen_tests
 
 __all__ = [
-    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "Estimate", "Growth", "Imported", "Recording", "Report",
-    "Scenarios", "WhatIf",
-    "attach", "detach", "doctor", "forward", "growth", "import_files", "open", "serve", "to_html",
+    "Blame", "Check", "ChosenTests", "Comparison", "Coverage", "DesignChoice", "DesignReport", "Estimate", "Growth",
+    "Imported", "Recording", "Report", "Scenarios", "WhatIf",
+    "attach", "detach", "doctor", "forward", "growth", "import_files", "model", "open", "serve", "to_html",
 ]  # fmt: skip
 
 FilePath = str | os.PathLike[str]
@@ -175,6 +177,15 @@ def growth(source: FilePath, **options: Any) -> Growth:
         return studies.of_source(os.fspath(source), options)
 
 
+def model(*files: FilePath, against: Report | None = None, **options: Any) -> DesignReport | DesignChoice:
+    """Study a design, or choose between several. The keywords are the flags, with `tries` for --try.
+
+    Those of the form NAME=VALUE are dictionaries, and `against` is a recording's report.
+    """
+    _require_known(options, designs.KEYS)
+    return designs.study(list(map(Path, files)), designs.Request.of(options, against))
+
+
 def import_files(
     *files: FilePath,
     store: FilePath | None = None,
@@ -183,7 +194,7 @@ def import_files(
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Imported:
-    """Add traces, span tables or visit logs to a store, which is made if need be. `columns` maps columns to headings."""
+    """Add traces or tables to a store, which is made if need be. `columns` maps columns to headings."""
     return importers.import_files(_store(store), list(map(Path, files)), label, release, columns or {}, encoding)
 
 

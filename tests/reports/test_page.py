@@ -202,3 +202,14 @@ def test_coverage(folder, show):
     assert "runs of <i>live" in page.inner_text(".summary")
     assert assert_legible(page.locator(".graph")) == page.locator(".node.tested").count() == 12
     assert page.locator(".edge.untested").get_attribute("data-callee") == "shop.payments"
+
+
+def test_designs(show):
+    files = [EXAMPLES / "designs" / name for name in ("monolith.toml", "services.toml")]
+    assert "The more reliable is services" in show(weaklink.model(*files)).inner_text("#choice")
+    options = {"simulate": 2000, "models": True, "sweep": {"payments.retries": "0:3"}, "set": {"name": "<b>"}}
+    page = show(report := weaklink.model(files[1], **options))
+    assert assert_legible(page.locator(".graph")) == 5
+    assert page.locator(".plot").count() == 6 and page.locator(".lanes .heat4").count() >= 1
+    page.locator("#fixes input").first.check()
+    assert page.locator("#fixes [name=reliability]").inner_text() == f"{report.fix_order[0].reliability.estimate:.2%}"

@@ -37,15 +37,6 @@ def configure(parser: ArgumentParser) -> None:
     flags.add(parser, _FLAGS | flags.TESTS)
 
 
-def own_flags(options: Namespace, *keys: str) -> settings.Given:
-    """Settings of these names are meant for reports, so only the flags count here."""
-    given = settings.Given()
-    given.values = {
-        key: (value, f"--{key.replace('_', '-')}") for key in keys if (value := getattr(options, key, None)) is not None
-    }
-    return given
-
-
 def store_and_options(options: Namespace) -> "tuple[Path, Options]":
     from ..system.options import Options
 
@@ -58,7 +49,7 @@ def store_and_options(options: Namespace) -> "tuple[Path, Options]":
 def study_of(options: Namespace) -> "Study":
     from ..testing.study import Study, order_of
 
-    return Study(*store_and_options(options), options.usage, order_of(own_flags(options, "order")))
+    return Study(*store_and_options(options), options.usage, order_of(flags.own(options, "order")))
 
 
 def execute(options: Namespace) -> int:
@@ -70,7 +61,7 @@ def execute(options: Namespace) -> int:
 
     if options.json and options.markdown == "-":
         raise WeaklinkError("--json and --markdown cannot both be printed. Give --markdown a file.")
-    required = own_flags(options, "fail_under").get("fail_under", settings.as_share)
+    required = flags.own(options, "fail_under").get("fail_under", settings.as_share)
     result = coverage_of(study_of(options))
     if options.markdown not in (None, "-"):
         write_file(options.markdown, coverage_summary(result), "--markdown")

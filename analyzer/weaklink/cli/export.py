@@ -3,6 +3,7 @@
 csv and parquet are the tables runs, calls and failures. matrix is the transition matrix of --order K, as CSV.
 graphviz and mermaid are the call graph. prism is the chosen chain, for a model checker. shards is the
 recording in parts, which --store and --cluster can read together with those of other machines.
+model is a design to edit, for `weaklink model`: TOML, or YAML or JSON in a file so named.
 otlp is chosen runs as OpenTelemetry spans, and otlp-metrics is the reliability figures. They are JSON, or
 protobuf in a .pb or .binpb file; to an http(s) address they are sent, with $OTEL_EXPORTER_OTLP_HEADERS.
 """
@@ -25,7 +26,7 @@ _FLAGS = {
 
 
 def configure(parser: ArgumentParser) -> None:
-    formats = "csv, parquet, matrix, graphviz, mermaid, prism, shards, otlp or otlp-metrics"
+    formats = "csv, parquet, matrix, graphviz, mermaid, prism, model, shards, otlp or otlp-metrics"
     parser.add_argument("format", metavar="FORMAT", help=formats)
     flags.add(parser, _FLAGS)
     parser.add_argument("--run", metavar="ID", action="append", help="for otlp: this run_id or trace_id; repeatable")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from weaklink_agent import _settings as settings
+
 from ..pairs import pairs as pairs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from argparse import ArgumentParser
+    from argparse import ArgumentParser, Namespace
 
     Flags = dict[str, tuple[str, str]]  # flag -> its value's name, and its help
 
@@ -44,6 +46,7 @@ TESTS: Flags = {
 REPEATABLE = (
     "--include", "--exclude", "--entry", "--expected", "--fix", "--silence", "--scale", "--mix", "--cost", "--column",
     "--type", "--priority", "--component", "--touching", "--allow-host",
+    "--try", "--set", "--sweep",
 )  # fmt: skip
 SHORT = {"-i": "--include", "-o": "--output"}
 
@@ -52,6 +55,15 @@ def add(parser: ArgumentParser, flags: Flags) -> None:
     for flag, (value, text) in flags.items():
         names = [short for short, long in SHORT.items() if long == flag]
         parser.add_argument(*names, flag, metavar=value, help=text, action="append" if flag in REPEATABLE else "store")
+
+
+def own(options: Namespace, *keys: str) -> settings.Given:
+    """Settings of these names are meant for reports, so only the flags count here."""
+    given = settings.Given()
+    given.values = {
+        key: (value, f"--{key.replace('_', '-')}") for key in keys if (value := getattr(options, key, None)) is not None
+    }
+    return given
 
 
 def add_usage(parser: ArgumentParser) -> None:

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 
 from ..errors import WeaklinkError
 from . import flags
-from .coverage import own_flags, study_of
+from .coverage import study_of
 from .report import write_file
 
 _FLAGS = {
@@ -38,7 +38,7 @@ def execute(options: Namespace) -> int:
     from ..testing.scenarios import Wishes, scenarios_of
     from ..testing.subsets import chosen_tests
 
-    wishes = Wishes.of(own_flags(options, "most", "alpha", "beta", "seed"), options.walks)
+    wishes = Wishes.of(flags.own(options, "most", "alpha", "beta", "seed"), options.walks)
     if options.subset + bool(options.touching) + (wishes.walks or options.pytest) > 1:
         raise WeaklinkError(
             "--subset and --touching list tests that exist. Use each alone, without --walks or --pytest."

@@ -8,8 +8,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from weaklink_agent import _settings as settings
 
+from ..design import documents
 from ..errors import WeaklinkError
 from ..importers.inbox import load_waiting
 from ..store import exports, shards
@@ -22,12 +25,12 @@ from ..system.choice import hold_contest
 from ..system.faults import Defects
 from ..system.options import Options
 from ..system.sources import require_known
-from . import chains, diagrams, otlp
+from . import chains, designs, diagrams, otlp
 from .otlp_http import is_address
 
-TEXTS = ("matrix", "graphviz", "mermaid", "prism")
+TEXTS = ("matrix", "graphviz", "mermaid", "prism", "model")
 FORMATS = ("csv", "parquet", "shards", *TEXTS, *otlp.SIGNALS)
-_OTHER_NAMES = {"dot": "graphviz", "matrices": "matrix"}
+_OTHER_NAMES = {"dot": "graphviz", "matrices": "matrix", "design": "model"}
 
 
 def format_named(name: str) -> str:
@@ -52,15 +55,21 @@ def choice_of(kind: str, run: Iterable[int | str] | int | str | None, failed: bo
         raise WeaklinkError(str(error)) from None
 
 
-def as_text(store: Path, kind: str, options: Options) -> str:
+def as_text(store: Path, kind: str, options: Options, suffix: str = "") -> str:
     if kind in ("graphviz", "mermaid"):
         report = assess(store, options, for_page=False)
         _require_runs(report.runs)
         return diagrams.graphviz(report) if kind == "graphviz" else diagrams.mermaid(report)
-    if kind == "prism":
+    if kind in ("prism", "model"):
         survey, census, present = _count(store, options)
         contest, plan = hold_contest(census, options), census.plan
-        return chains.prism(present.chain(contest.chain, plan, Defects(plan, survey)), plan.names, contest.choice.title)
+        chain = present.chain(contest.chain, plan, defects := Defects(plan, survey))
+        if kind == "prism":
+            return chains.prism(chain, plan.names, contest.choice.title)
+        seen = contest.first_order
+        visits = np.bincount(seen.owner[seen.source], seen.totals, len(plan.names))
+        seconds = np.divide(census.tally.own_ns / 1e9, visits, np.zeros(len(visits)), where=visits > 0)
+        return documents.as_text(designs.design_of(present.effects(chain, defects), plan.names, seconds), suffix)
     if options.order != "auto" and not isinstance(options.order, int):
         raise WeaklinkError(f"A matrix has a fixed order, so give --order a number. For {options.order}, export prism.")
     order = options.order if isinstance(options.order, int) else 1
@@ -85,7 +94,7 @@ def write(
         raise WeaklinkError(f"Only otlp and otlp-metrics can be sent to an address. Give --output a path for {kind}.")
     output = Path(output)
     if kind in TEXTS:
-        write_text(output, as_text(store, kind, options))
+        write_text(output, as_text(store, kind, options, output.suffix))
         return [output]
     if options.by:
         raise WeaklinkError(f"A {kind} export has the components as they were recorded. Leave --by out.")

@@ -1,22 +1,14 @@
 """A suite's coverage in words and tables, which the terminal, the page and Markdown share."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from ..system.results import CallCount
 from ..testing.results import Coverage, Exercised, Field, Gap, TestedPath
 from . import blame, graph, words
-from .screen import Screen, Sheet
+from .screen import Screen, Section, Sheet
 
 _ROWS, _MOST_DRAWN = 5, 60
 LEGEND = "→ is a call, and ↩ a return."
-
-
-class Section(NamedTuple):
-    key: str
-    title: str
-    sheet: Sheet
-    is_detail: bool = False  # left out of a summary
 
 
 def headline(result: Coverage) -> str:

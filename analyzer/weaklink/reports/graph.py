@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from ..results import Estimate
 from ..system.results import CallCount, Component, Report
 
 WIDTH, NODE_WIDTH, NODE_HEIGHT = 1040, 150, 44
@@ -54,9 +55,13 @@ def short_names(names: Sequence[str]) -> tuple[str, dict[str, str]]:
 
 
 def heat(report: Report, component: Component) -> int:
+    return heat_of(component.gain, report.components[0].gain)
+
+
+def heat_of(gain: Estimate, largest: Estimate | None) -> int:
     """0 for no gain, up to 5 for the largest."""
-    top = report.components[0].gain.estimate or 0
-    return max(math.ceil(5 * (component.gain.estimate or 0) / top - 1e-9), 0) if top > 1e-12 else 0
+    top = (largest.estimate or 0) if largest else 0
+    return max(math.ceil(5 * (gain.estimate or 0) / top - 1e-9), 0) if top > 1e-12 else 0
 
 
 def most_telling(report: Report, most: int) -> list[Component]:

@@ -2,20 +2,20 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 import jinja2
 
 from .. import __version__
+from ..design.results import DesignChoice, DesignReport
 from ..failures.results import Growth
-from ..system.results import Component, Report, Timeline
+from ..system.results import Component, Report
 from ..testing.results import Coverage
-from . import coverage, graph, growth, plots, words
+from . import coverage, design, design_page, graph, growth, plots, words
 from .growth_plots import plots_of
 from .panel import panel
-from .plots import Plot, Series
 
-Page = Report | Growth | Coverage
+Page = Report | Growth | Coverage | DesignReport | DesignChoice
 FOCUS = 20  # with many more components than this, the graph and the matrix open on the most telling ones
 _MOST_DRAWN = 400
 
@@ -43,12 +43,16 @@ def environment(*packages: str) -> jinja2.Environment:
 
 
 def to_html(report: Page) -> str:
-    """A report, a study of growth or a suite's coverage, as one self-contained HTML page."""
+    """A report, a study of growth, a suite's coverage or a design, as one self-contained HTML page."""
     template = environment().get_template
     if isinstance(report, Growth):
         return template("growth.html").render(growth=report, say=growth, drawn=plots_of(report))
     if isinstance(report, Coverage):
         return template("coverage.html").render(coverage=report, say=coverage, **coverage.picture(report))
+    if isinstance(report, DesignReport | DesignChoice):
+        choice, designs = (report, report.designs) if isinstance(report, DesignChoice) else (None, [report])
+        pages = [design_page.views_of(one, is_alone=not choice) for one in designs]
+        return template("design.html").render(choice=choice, pages=pages, say=design)
     return template("report.html").render(views_of(report))
 
 
@@ -61,7 +65,7 @@ def views_of(report: Report) -> dict[str, object]:
         "report": report,
         "components": {one.name: one for one in report.components},
         "panel": panel(report),
-        "timelines": _plots(report.timelines) if report.timelines else [],
+        "timelines": plots.of_timelines(report.timelines) if report.timelines else [],
         "heats": {one.name: f"heat{graph.heat(report, one)}" for one in report.components},
         "prefix": prefix,
         "labels": labels,
@@ -70,26 +74,6 @@ def views_of(report: Report) -> dict[str, object]:
         "matrix": _matrix(report, focus),
         "moves_from": _moves_from(report) if focus is not everything else None,
     }
-
-
-def _plots(lines: list[Timeline]) -> list[Plot]:
-    """The last is the chosen chain's."""
-    last, colours = lines[-1], range(2 - len(lines), 2)
-    rates, survivals = (
-        [
-            Series(line.chain, line.times, getattr(line, key), colour)
-            for line, colour in zip(lines, colours, strict=True)
-        ]
-        for key in ("failure_rate", "survival")
-    )
-    survivals.append(Series(f"{last.chain}, exact", last.times, last.exact_survival, 2, "dashed"))
-    in_visits = last.clock == "visits"
-    axis = "Visits so far" if in_visits else "Time spent in runs"
-    draw = partial(plots.plot, log_x=True, x_words=words.figure if in_visits else words.duration)
-    return [
-        draw(f"λ(t): failures a {'visit' if in_visits else 'busy second'}", axis, rates),
-        draw("P(t): the chance of no failure so far", axis, survivals, y_words=lambda share: f"{share:.0%}"),
-    ]
 
 
 def _matrix(report: Report, components: list[Component]) -> Matrix:

@@ -1,20 +1,22 @@
 """What the page's what-if panel needs, so that it can answer offline."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ..design.results import DesignedComponent
 from ..system.intervals import proportion
 from ..system.results import Combination, Component, Entry, Report
 from . import words
 
+Fixable = Component | DesignedComponent
 _SLIDERS = 6
 
 
 @dataclass
 class Panel:
-    fixes: list[Component]
-    entries: list[dict[str, object]]
+    fixes: list[Fixable]
+    entries: Sequence[Mapping[str, object]]
     data: Mapping[str, object]
 
 
@@ -22,12 +24,19 @@ def panel(report: Report) -> Panel:
     scope, combinations = report.scope, report._combinations
     flags = [word for key in ("label", "release") if getattr(scope, key) for word in (f"--{key}", getattr(scope, key))]
     command = shlex.join(["weaklink", "whatif", *flags, *["--by", scope.by] * (scope.by != "module")])
+    return panel_of(command, combinations, report.components, _sliders(report._current_entries))
+
+
+def panel_of(
+    command: str,
+    combinations: list[Combination],
+    components: Sequence[Fixable],
+    entries: Sequence[Mapping[str, object]],
+) -> Panel:
     names = combinations[-1].fixed if combinations else []
     answers = {"".join(str(int(name in one.fixed)) for name in names): _answer(one, command) for one in combinations}
-
-    entries = _sliders(report._current_entries)
     data = {"fixes": answers, "entries": entries, "command": command}
-    return Panel([one for one in report.components if one.name in names], entries, data)
+    return Panel([one for one in components if one.name in names], entries, data)
 
 
 def _sliders(entries: list[Entry]) -> list[dict[str, object]]:
@@ -42,7 +51,8 @@ def _sliders(entries: list[Entry]) -> list[dict[str, object]]:
 
 
 def _answer(one: Combination, command: str) -> dict[str, str]:
-    detail = f"{words.points(one.gain.estimate)} points. Likely {words.span(one.reliability)}."
+    detail = f"{words.points(one.gain.estimate)} points."
+    detail += f" Likely {words.span(one.reliability)}." * (one.reliability.interval[0] < one.reliability.interval[1])
     return {
         "reliability": words.percent(one.reliability.estimate),
         "detail": detail + f" {words.unseen(one.unseen)}" * (one.unseen > 1e-12),

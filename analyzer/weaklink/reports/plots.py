@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ..system.results import Timeline
 from . import words
 
 WIDTH, HEIGHT = 510, 290
@@ -38,20 +40,22 @@ def plot(
     series: Sequence[Series],
     *,
     log_x: bool = False,
+    x_from_zero: bool = True,
     top: float = math.inf,
     x_words: Callable[[float], str] = words.figure,
     y_words: Callable[[float], str] = words.figure,
 ) -> Plot:
-    """Both axes take in zero, unless x is logarithmic. What is above `top` may be cut off."""
+    """Both axes take in zero, unless x is logarithmic or told not to. What is above `top` may be cut off."""
     heights = [value for one in series for values in (one.y, *(one.band or ())) for value in values]
     y_ticks = round_steps(min(heights), min(max(heights), top))
     if log_x:
         low, high = (math.log10(end(end(one.x) for one in series)) for end in (min, max))
-        powers = range(math.ceil(low), math.floor(high) + 1, math.ceil((high - low) / (_TICKS + 1)))
+        powers = range(math.ceil(low), math.floor(high) + 1, max(math.ceil((high - low) / (_TICKS + 1)), 1))
         x_ticks = [10.0**power for power in powers]
     else:
-        low, high = 0, max(max(one.x) for one in series)
-        x_ticks = [tick for tick in round_steps(0, high) if tick <= high]
+        low, high = 0 if x_from_zero else min(min(one.x) for one in series), max(max(one.x) for one in series)
+        step = round_steps(0, high - low)[1]
+        x_ticks = [step * at for at in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
     def across(values: Sequence[float]) -> list[float]:
         return list(np.interp(np.log10(values) if log_x else values, [low, high], [LEFT, RIGHT]).round(1).tolist())
@@ -82,6 +86,26 @@ def plot(
         list(zip(up(y_ticks), map(y_words, y_ticks), strict=True)),
         [(one, line(one), band(one)) for one in series],
     )
+
+
+def of_timelines(lines: list[Timeline]) -> list[Plot]:
+    """The last is the chosen chain's."""
+    last, colours = lines[-1], range(2 - len(lines), 2)
+    rates, survivals = (
+        [
+            Series(line.chain, line.times, getattr(line, key), colour)
+            for line, colour in zip(lines, colours, strict=True)
+        ]
+        for key in ("failure_rate", "survival")
+    )
+    survivals.append(Series(f"{last.chain}, exact", last.times, last.exact_survival, 2, "dashed"))
+    in_visits = last.clock == "visits"
+    axis = "Visits so far" if in_visits else "Time spent in runs"
+    draw = partial(plot, log_x=True, x_words=words.figure if in_visits else words.duration)
+    return [
+        draw(f"λ(t): failures a {'visit' if in_visits else 'busy second'}", axis, rates),
+        draw("P(t): the chance of no failure so far", axis, survivals, y_words=lambda share: f"{share:.0%}"),
+    ]
 
 
 def round_steps(low: float, high: float) -> list[float]:

@@ -21,6 +21,13 @@ class Sheet(NamedTuple):
     left: Sequence[int] = (0,)
 
 
+class Section(NamedTuple):
+    key: str
+    title: str
+    sheet: Sheet
+    is_detail: bool = False  # left out of a summary
+
+
 class Screen(Console):
     def __init__(self) -> None:
         super().__init__(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH)

@@ -1,5 +1,6 @@
 """A what-if answer on the terminal."""
 
+from ..results import Estimate
 from ..system.results import Scaled, WhatIf
 from . import words
 from .screen import Screen
@@ -7,7 +8,7 @@ from .screen import Screen
 _ENTRIES = 8
 
 
-def print_answer(answer: WhatIf) -> None:
+def print_answer(answer: WhatIf, *, is_recorded: bool = True) -> None:
     screen = Screen()
     changes = [_describe(one) for one in answer.scaled]
     changes += [f"the usage is that of {answer.usage}"] * bool(answer.usage) + ["the mix is as below"] * bool(
@@ -18,16 +19,19 @@ def print_answer(answer: WhatIf) -> None:
         screen.say(("If " + words.listed(changes) + ":", "bold"))
     if answer.target:
         screen.say((words.verdict(answer.target), "bold"))
+
+    def likely(estimate: Estimate, unit: str = "%") -> str:
+        return f"  likely {words.span(estimate, unit)}" * (is_recorded or estimate.interval[0] < estimate.interval[1])
+
     for title, estimate in (("Today", answer.baseline), ("Then", answer.scenario)):
-        screen.say(
-            f"  {title:8}", (f"{words.percent(estimate.estimate):>8}", "bold"), f"  likely {words.span(estimate)}"
-        )
+        screen.say(f"  {title:8}", (f"{words.percent(estimate.estimate):>8}", "bold"), likely(estimate))
     screen.say(
         f"  {'Change':8}",
         (f"{words.points(answer.change.estimate):>7}", "bold"),
-        f"   likely {words.span(answer.change, '')} points",
+        f" {likely(answer.change, '')} points",
     )
-    screen.say(("  " + words.unseen(answer.unseen), "dim"))
+    if is_recorded:
+        screen.say(("  " + words.unseen(answer.unseen), "dim"))
 
     rows = ([one.name, words.percent(one.before), words.percent(one.after)] for one in answer.mix[:_ENTRIES])
     screen.table(["Entry", "Share before", "After"], rows)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ..system.results import Component, Defect, Propagation, Report, SystemModel, Target
 
 _TIME_UNITS = (
+    ("years", 31_536_000, 63_072_000),
     ("d", 86400, 172800),
     ("h", 3600, 7200),
     ("min", 60, 120),
@@ -67,6 +68,8 @@ def span(estimate: "Estimate", unit: str = "%") -> str:
 
 
 def duration(seconds: float) -> str:
+    if not seconds:
+        return "0"
     unit, size = next(((unit, size) for unit, size, least in _TIME_UNITS if seconds >= least), ("ns", 1e-9))
     return f"{seconds / size:,.{1 if 0 < seconds / size < 10 else 0}f} {unit}"
 

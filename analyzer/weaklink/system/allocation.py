@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 from scipy import optimize
 
+from ..chain.forest import Integers
 from ..chain.grams import Floats
-from .composite import Composite, Mask, Outlook
+from .composite import Mask
 from .results import Effort, Target
 
 _MOVES_TO_SOLVE, _FEWEST_SOLVES, _MOST_SOLVES = 30_000_000, 50, 3000
@@ -15,10 +17,23 @@ _MOST_POLISHED = 40
 _SLACK = 1e-9  # so that a target is reached when rounding alone says that it is not
 
 
+class Outlook(Protocol):
+    @property
+    def unreliability(self) -> float: ...
+    @property
+    def slopes(self) -> Floats: ...
+
+
+class Scalable(Protocol):
+    """A recording's model, whose factors are by fault, or a design's, whose factors are by part."""
+
+    @property
+    def source(self) -> Integers: ...
+    def under(self, factors: Floats, /) -> Outlook: ...
+
+
 class Allocator:
-    def __init__(
-        self, model: Composite, factors: Floats, fixes: Mapping[str, Mask], costs: Mapping[str, float]
-    ) -> None:
+    def __init__(self, model: Scalable, factors: Floats, fixes: Mapping[str, Mask], costs: Mapping[str, float]) -> None:
         """`factors` are the changes that are made anyway. No fault belongs to two fixes."""
         self._model, self._factors = model, factors
         self._names, self._costs = list(fixes), np.array([costs[name] for name in fixes], float)

@@ -1,96 +1,51 @@
-"""The other system models of the literature, from the same counts.
+"""The other system models of the literature, from the same facts.
 
 Each is a formula from the components' chances of failing in a visit to the system's reliability. Solving it
 again with one of those at zero gives the model's gain, which is where the models differ most.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from ..chain.fitted import Chain
-from ..chain.grams import FIRST_SYMBOL, Floats
-from .census import Census
-from .composite import FittedComposite, Outlook
-from .plan import UNATTRIBUTED
+from ..chain.forest import Integers
+from ..chain.grams import Floats
+from .composite import Composite
 
 _TIME_STEPS = 1000
 _NEARLY_ONE = 1 - 1e-15
 
 
-class Facts:
-    """Arrays are by component. An unattributed failure is in no place, so it counts as one visit in every run."""
+class Facts(ABC):
+    """Of a recording or a design. Arrays are by component."""
 
-    def __init__(
-        self, census: Census, history: Chain, model: FittedComposite, first_order: FittedComposite, independence: int
-    ) -> None:
-        self._census, self.first_order, self.independence = census, first_order, independence
-        size, chain = len(census.plan.names), first_order.chain
-        self.nowhere = census.plan.symbols[UNATTRIBUTED]
-        seen = np.bincount(chain.owner[chain.source], chain.totals, size)
-        failures = np.bincount(chain.owner[chain.source], chain.totals * (chain.cause > 0), size)
-        seen[self.nowhere] = seen[0]
-        self.failure: Floats = failures / np.maximum(seen, 1e-300)
-        self.visits, self.visits_today = self._visits(model, model.unfailing), self._visits(model, model.today)
-        self.first_order_visits = self._visits(first_order, first_order.unfailing)
-        ever_seen = np.bincount(history.owner[history.source], history.totals, size)
-        # Code that runs only while an exception unwinds has time, but no visits.
-        self.time: Floats = np.divide(census.tally.own_ns / 1e9, ever_seen, np.zeros(size), where=ever_seen > 0)
-        self.time[self.nowhere] = 0
-        self.is_timed = bool(self.time.any())
-        if not self.is_timed:
-            self.time[FIRST_SYMBOL:] = 1
-        self.time = np.maximum(self.time, 1e-6 * self.time.max())  # so that every rate is finite
-        self.time[self.nowhere] *= 1e-6 if not self.is_timed and self.visits.sum() > 1 else 1
-        self.run_time = float(self.visits @ self.time)
+    failure: Floats  # in a visit
+    time: Floats  # of a visit: seconds if `is_timed`, else 1
+    is_timed: bool
+    run_time: float
+    visits: Floats  # in a run that no failure cuts short
+    visits_today: Floats
+    first_order: Composite
+    first_order_owner: Integers  # of its states
+    first_order_visits: Floats
+    paths: tuple[sparse.csr_array, Integers, Floats] | None  # a sample: the visits, entry and share of each
+    independence: int
+    nowhere: int  # the place of failures that are in no component
 
-    def _visits(self, model: FittedComposite, outlook: Outlook) -> Floats:
-        visits = np.bincount(model.chain.owner, outlook.visits, len(self.failure))
-        visits[:FIRST_SYMBOL], visits[self.nowhere] = 0, 1
-        return np.asarray(visits, float)
-
-    @cached_property
-    def paths(self) -> tuple[sparse.csr_array, Floats, Floats]:
-        """A sample of whole paths: their visits to each component, their entries, and their shares of all runs.
-
-        Failed runs are cut short. So each run that succeeded stands also for those that set out on its path and
-        failed. Only an entry that never succeeded is left with its short paths.
-        """
-        key, entry, failed, weight, component, visits = self._census.paths.T
-        _, first, run = np.unique(key, return_index=True, return_inverse=True)
-        entry, failed, weight = entry[first].astype(int), failed[first] > 0, weight[first]
-        elsewhere = component != self.nowhere
-        cells = (
-            np.append(run[elsewhere], np.arange(len(first))),
-            np.append(component[elsewhere], [self.nowhere] * len(first)),
-        )
-        counts = np.append(visits[elsewhere], np.ones(len(first)))
-        paths = sparse.csr_array((counts, (cells[0], cells[1].astype(int))), (len(first), len(self.failure)))
-        standing = np.where(failed, 0, weight * np.exp(np.minimum(paths @ _hazard(self.failure), 600)))
-        standing = np.where(np.bincount(entry, standing)[entry] > 0, standing, weight)
-        of_entry = np.bincount(entry, weight)[entry] / weight.sum()
-        return paths, entry, of_entry * standing / np.bincount(entry, standing)[entry]
-
+    @abstractmethod
     def surviving_visit(self, rate: Floats) -> Floats:
         """The mean of exp(-rate T) over each component's visit times T."""
-        visits = self._census.tally.visits_by_time.toarray()
-        times = self._census.tally.ns_by_time.toarray() / np.maximum(visits, 1e-300)
-        # Times are taken relative to their mean, which also serves where there are none.
-        mean = (times * visits).sum(axis=1, keepdims=True) / np.maximum(visits.sum(axis=1, keepdims=True), 1e-300)
-        relative = np.divide(times, mean, np.ones_like(times), where=mean > 0)
-        visits[:, 0] += ~visits.any(axis=1)
-        return np.asarray(np.average(np.exp(-(rate * self.time)[:, None] * relative), 1, visits))
 
 
-def _hazard(failure: Floats) -> Floats:
+def hazard(failure: Floats) -> Floats:
     return np.asarray(-np.log1p(-np.minimum(failure, _NEARLY_ONE)))
 
 
 def hierarchical(facts: Facts, failure: Floats) -> float:
-    return float(np.exp(-facts.visits @ _hazard(failure)))
+    return float(np.exp(-facts.visits @ hazard(failure)))
 
 
 def gokhale(facts: Facts, failure: Floats) -> float:
@@ -104,28 +59,31 @@ def additive(facts: Facts, failure: Floats) -> float:
 
 
 def kubat(facts: Facts, failure: Floats) -> float:
+    assert facts.paths
     paths, entry, share = facts.paths
     of_entry = sparse.csr_array((share, (entry, np.arange(len(entry)))))
     arrivals = of_entry.sum(axis=1)
-    hazard = _hazard(1 - facts.surviving_visit(failure / facts.time))
-    return float(arrivals @ np.exp(-(of_entry @ paths @ hazard) / np.maximum(arrivals, 1e-300)))
+    hazards = hazard(1 - facts.surviving_visit(failure / facts.time))
+    return float(arrivals @ np.exp(-(of_entry @ paths @ hazards) / np.maximum(arrivals, 1e-300)))
 
 
 def shooman(facts: Facts, failure: Floats) -> float:
+    assert facts.paths
     paths, _, share = facts.paths
-    return float(share @ np.exp(-(paths @ _hazard(failure))))
+    return float(share @ np.exp(-(paths @ hazard(failure))))
 
 
 def krishnamurthy_mathur(facts: Facts, failure: Floats) -> float:
+    assert facts.paths
     paths, _, share = facts.paths
-    return float(share @ np.exp(-(paths.minimum(facts.independence) @ _hazard(failure))))
+    return float(share @ np.exp(-(paths.minimum(facts.independence) @ hazard(failure))))
 
 
 def yacoub(facts: Facts, failure: Floats) -> float:
     """Follow the first-order graph until the end, or until the mean run's time is up. Time goes in small steps."""
-    model, owner = facts.first_order, facts.first_order.chain.owner
+    model, owner = facts.first_order, facts.first_order_owner
     raising = owner[model.source[model.faults]]
-    outlook = model.under((failure[raising] > 0) & (raising != facts.nowhere))
+    outlook = model.under(failure[raising] / np.maximum(facts.failure[raising], 1e-300) * (raising != facts.nowhere))
     steps, fraction = np.divmod(facts.time[owner] / facts.run_time * _TIME_STEPS, 1)
     steps, onward = np.minimum(steps, _TIME_STEPS).astype(int), sparse.csr_array(outlook.moves.T)
     same_step = onward @ sparse.diags_array((steps == 0) * (1 - fraction))

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ..chain.fitted import Chain
+from ..chain.grams import Floats
 from ..store.survey import Survey
 from . import classic, continuous
 from .census import Census
 from .choice import Contest
-from .composite import FittedComposite
+from .composite import Composite, FittedComposite
 from .effects import Effects
+from .facts import RecordedFacts
 from .results import Component, SystemModel, Timeline
 
 
@@ -26,47 +28,71 @@ def compare(
 ) -> tuple[list[SystemModel], list[Timeline]]:
     """Each model's reliability, and what it says of fixing the `first` component."""
     model, first_order = effects.model, FittedComposite(contest.first_order)
-    facts = classic.Facts(census, history, model, first_order, independence)
-    clock = "own time" if facts.is_timed else "visits"
-    fixed = np.arange(len(facts.failure)) == (census.plan.symbols[first.name] if first else -1)
-
-    def row(name: str, before: float, after: float, rate: float | None = None, clock: str = clock) -> SystemModel:
-        gain, mttf = after - before if first else None, 1 / rate if rate else None
-        return SystemModel(name, before, gain, rate, mttf, None if rate is None else clock)
-
+    facts = RecordedFacts(census, history, model, first_order, independence)
+    kept = np.arange(len(facts.failure)) != (census.plan.symbols[first.name] if first else -1)
     today = 1 - model.today.unreliability
-    rows = [row("composite", today, today + ((first.gain.estimate if first else 0) or 0))]
+    rows = [SystemModel("composite", today, first.gain.estimate if first else None, None, None, None)]
     chains = {"order 1": first_order}
     if contest.choice.title not in chains:
         chains[contest.choice.title] = model
-        spared = fixed[first_order.chain.owner[first_order.source[first_order.faults]]]
-        rows.append(row("composite, order 1", today, 1 - first_order.under(~spared).unreliability))
+        after = first_order.under(kept[first_order.chain.owner[first_order.source[first_order.faults]]])
+        rows.append(
+            SystemModel(
+                "composite, order 1", today, 1 - after.unreliability - today if first else None, None, None, None
+            )
+        )
+    rows += by_formulas(facts, facts.failure * kept if first else None, _arrival_rate(survey))
+    timelines: list[Timeline] = []
+    for title, one in chains.items() if first else ():
+        in_continuous_time(
+            one, facts.time[one.chain.owner], kept[one.chain.owner] * 1.0, title, facts, rows, timelines, warnings
+        )
+    return rows, timelines
+
+
+def _clock(facts: classic.Facts) -> str:
+    return "own time" if facts.is_timed else "visits"
+
+
+def by_formulas(facts: classic.Facts, fixed: Floats | None, arrivals: float | None) -> list[SystemModel]:
+    """`fixed` is each component's chance of failing after the fix, or None if nothing fails."""
+    rows = []
     for name, formula in classic.FORMULAS.items():
-        if name in classic.NEED_PATHS and not len(census.paths):
+        if name in classic.NEED_PATHS and not facts.paths:
             rows.append(SystemModel(name, None, None, None, None, None))
             continue
-        before, after = (min(formula(facts, failure), 1.0) for failure in (facts.failure, facts.failure * ~fixed))
-        before, after = (before, after) if first else (1.0, 1.0)  # and not just nearly so
-        if name == "kubat" and (arrivals := _arrival_rate(survey)):
-            rows.append(row(name, before, after, arrivals * (1 - before), "wall time"))
-        else:
-            rate = abs(math.log(before)) / facts.run_time if name in classic.GIVE_RATES and before else None
-            rows.append(row(name, before, after, rate))
+        before = 1.0 if fixed is None else min(formula(facts, facts.failure), 1.0)
+        gain = None if fixed is None else min(formula(facts, fixed), 1.0) - before
+        rate = abs(math.log(before)) / facts.run_time if name in classic.GIVE_RATES and before else None
+        clock = None if rate is None else _clock(facts)
+        if name == "kubat" and arrivals:
+            rate, clock = arrivals * (1 - before), "wall time"
+        rows.append(SystemModel(name, before, gain, rate, 1 / rate if rate else None, clock))
+    return rows
 
-    timelines = []
-    for title, its_model in chains.items() if first else ():
-        owner, failures = its_model.chain.owner, its_model.unfailing.visits * its_model.failure
-        line = continuous.timeline(its_model, facts.time[owner], title, clock) if continuous.fits(its_model) else None
-        if line is None:
-            why = "its equations did not converge" if continuous.fits(its_model) else "it has too many states"
-            warnings.append(f"There is no continuous-time model for the {title} chain: {why}.")
-            continue
-        before, after = math.exp(-failures.sum()), math.exp(-failures[~fixed[owner]].sum())
-        rows.append(
-            SystemModel(f"continuous time, {title}", before, after - before, line.steady_rate, line.mttf, clock)
-        )
-        timelines.append(line)
-    return rows, timelines
+
+def in_continuous_time(
+    model: Composite,
+    time: Floats,
+    factors: Floats,
+    title: str,
+    facts: classic.Facts,
+    rows: list[SystemModel],
+    timelines: list[Timeline],
+    warnings: list[str],
+) -> None:
+    """Adds a row and a timeline, or a warning. `time` and the fix's `factors` are by state."""
+    line = continuous.timeline(model, time, title, _clock(facts)) if continuous.fits(model) else None
+    if line is None:
+        why = "its equations did not converge" if continuous.fits(model) else "it has too many states"
+        warnings.append(f"There is no continuous-time model for the {title} chain: {why}.")
+        return
+    failures = model.unfailing.visits * model.failure
+    before, after = math.exp(-failures.sum()), math.exp(-failures @ factors)
+    rows.append(
+        SystemModel(f"continuous time, {title}", before, after - before, line.steady_rate, line.mttf, line.clock)
+    )
+    timelines.append(line)
 
 
 def _arrival_rate(survey: Survey) -> float | None:

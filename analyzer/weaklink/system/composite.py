@@ -32,13 +32,14 @@ class Composite:
         raises: Mask,
         *,
         follows: Mask | None = None,
+        spared_moves: sparse.csr_array | None = None,
         like_a_tree: bool = False,
     ) -> None:
-        """`follows` are the moves that a spared visit may make, where that is known."""
+        """`follows` are the moves that a spared visit may make, where that is known. A design gives `spared_moves`."""
         self.states, self.start, self.like_a_tree = states, start, like_a_tree
         self.source, self.target, self.chance = source, target, chance
         fatal = target == TO_FAILURE
-        self.is_fault = (fatal | self._avoidable(raises & ~fatal)) & (chance > 0)
+        self.is_fault = (fatal | (self._avoidable(raises & ~fatal) if spared_moves is None else raises)) & (chance > 0)
         self.faults = np.flatnonzero(self.is_fault)
         self.is_fatal: Mask = fatal[self.faults]
         self.failure = self.by_state(chance[self.faults] * self.is_fatal)
@@ -47,7 +48,11 @@ class Composite:
         self.is_onward: Mask = ~fatal & ~self.is_fault & (chance > 0)
         if follows is not None:
             self.is_onward &= follows | (np.bincount(source, follows & self.is_onward, states) == 0)[source]
-        self.guessed, self.spared_moves, self.calm = self._complete()
+        if spared_moves is None:
+            self.guessed, self.spared_moves, self.calm = self._complete()
+        else:
+            self.guessed, self.spared_moves = np.zeros(states, bool), spared_moves
+            self.calm = self._matrix(self.is_onward).sum(axis=1)
         self.solver = Solver(self.moves, like_a_tree=like_a_tree)
         self.today = Outlook(self, np.ones(len(self.faults)))
 

@@ -28,7 +28,7 @@ def resolve(name: str, known: Collection[str], noun: str, flag: str) -> str:
         raise WeaklinkError(f"{flag} {name} could mean {' or '.join(found[:_MOST_LISTED])}. Give the whole name.")
     listed = ", ".join(sorted(known)[:_MOST_LISTED]) + ", and more" * (len(known) > _MOST_LISTED)
     remedy = did_you_mean(name, known) or f" There are: {listed}."
-    raise WeaklinkError(f"{flag}: these runs have no {noun} named {name[:200]!r}.{remedy}")
+    raise WeaklinkError(f"{flag}: there is no {noun} named {name[:200]!r}.{remedy}")
 
 
 def _close(name: str, known: Collection[str]) -> list[str]:

@@ -19,7 +19,7 @@ from .faults import Defects, Faults
 from .plan import Plan
 from .results import Scaled
 
-_ARROW = re.compile(r"\s*(?:->|→)\s*")
+ARROW = re.compile(r"\s*(?:->|→)\s*")
 _SHORTEST_ID = 4
 _LARGEST = 1e12
 _ROUNDING = 0.011  # shares that are this near to adding up are taken to be meant to
@@ -86,7 +86,7 @@ def subjects(question: Question, plan: Plan, components: set[str], defects: Defe
     def subject(name: str, factor: float, flag: str) -> Subject:
         ids = [one for one in defects.by_id if len(name) >= _SHORTEST_ID and one.startswith(name.lower())]
         if not names.matches(name, components):
-            if len(ends := _ARROW.split(name)) == 2:
+            if len(ends := ARROW.split(name)) == 2:
                 caller, callee = (names.resolve(end, plan.symbols, "component", flag) for end in ends)
                 kinds = frozenset(defects.by_interface.get((caller, callee), ()))
                 return Subject(Scaled(f"{caller} -> {callee}", "interface", factor), 0, kinds)
@@ -104,8 +104,8 @@ def subjects(question: Question, plan: Plan, components: set[str], defects: Defe
             )
         return Subject(Scaled(name, "component", factor), plan.symbols[name], frozenset())
 
-    found = [subject(name, 0.0, "--fix") for name in _listed(question.fix, components)]
-    for name in _listed(question.silence, components):
+    found = [subject(name, 0.0, "--fix") for name in listed(question.fix, components)]
+    for name in listed(question.silence, components):
         name = names.resolve(name, components, "component", "--silence")
         found.append(Subject(Scaled(name, "exceptions", 0.0), plan.symbols[name], frozenset()))
     found = list(dict.fromkeys(found + [subject(name, factor, "--scale") for name, factor in question.scale.items()]))
@@ -148,7 +148,7 @@ def shares(question: Question, entries: list[EntryCounts], warnings: list[str]) 
     return np.asarray(new / new.sum())
 
 
-def _listed(texts: list[str], components: set[str]) -> list[str]:
+def listed(texts: list[str], components: set[str]) -> list[str]:
     return [part.strip() for text in texts for part in ([text] if text in components else text.split(","))]
 
 

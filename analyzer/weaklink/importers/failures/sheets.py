@@ -94,6 +94,19 @@ def from_parquet(path: Path) -> Sheet:
 
 
 def from_workbook(path: Path, wanted: str | None, merit: Merit) -> Sheet:
+    return _from_workbook(path, merit, lambda tops: [_sheet_named(path, wanted, tops, merit)])[0]
+
+
+def all_from_workbook(path: Path, merit: Merit) -> list[Sheet]:
+    """Those that have headings of any merit."""
+    return _from_workbook(path, merit, lambda tops: _deserving(tops, merit))
+
+
+def _deserving(tops: dict[str, list[Row]], merit: Merit) -> list[str]:
+    return [name for name, rows in tops.items() if any(merit(cells) for _, cells in rows)]
+
+
+def _from_workbook(path: Path, merit: Merit, choose: Callable[[dict[str, list[Row]]], list[str]]) -> list[Sheet]:
     import openpyxl
 
     try:
@@ -106,8 +119,9 @@ def from_workbook(path: Path, wanted: str | None, merit: Merit) -> Sheet:
             for sheet in sheets.values():
                 sheet.reset_dimensions()  # which some programs write wrongly
             tops = {name: list(islice(_filled(sheet.values), _ROWS_ABOVE_HEADINGS)) for name, sheet in sheets.items()}
-            name = _sheet_named(path, wanted, tops, merit)
-            return _under_headings(f"{path}, sheet {name}", _filled(sheets[name].values), merit)
+            return [
+                _under_headings(f"{path}, sheet {name}", _filled(sheets[name].values), merit) for name in choose(tops)
+            ]
     except WeaklinkError:
         raise
     except Exception as error:  # a damaged workbook can make its reader raise anything
@@ -123,8 +137,7 @@ def from_html(text: TextFile, merit: Merit) -> Sheet:
 
 def _sheet_named(path: Path, wanted: str | None, tops: dict[str, list[Row]], merit: Merit) -> str:
     if wanted is None:
-        found = [name for name, rows in tops.items() if any(merit(cells) for _, cells in rows)]
-        found = found or [name for name, rows in tops.items() if rows] or list(tops)[:1]
+        found = _deserving(tops, merit) or [name for name, rows in tops.items() if rows] or list(tops)[:1]
     else:
         found = (
             [wanted]

@@ -31,10 +31,11 @@
     const [down, up] = ["low", "high"].map((end) => Math.hypot(...weighted((entry) => entry[end] - entry.reliability)));
     const today = sum(entries.map((entry) => entry.share * entry.reliability));
     const change = (100 * (reliability - today)).toPrecision(2);
+    const likely = ` Likely ${percent(Math.max(reliability - down, 0))} to ${percent(Math.min(reliability + up, 1))}.`;
     const flags = entries.map((entry, at) => (entry.word ? ` --mix ${entry.word}=${+shares[at].toFixed(4)}` : ""));
     show(form, {
       reliability: percent(reliability),
-      detail: `${change > 0 ? "+" : ""}${+change} points. Likely ${percent(Math.max(reliability - down, 0))} to ${percent(Math.min(reliability + up, 1))}.`,
+      detail: `${change > 0 ? "+" : ""}${+change} points.${down + up ? likely : ""}`,
       command: command + flags.join(""),
     });
   });

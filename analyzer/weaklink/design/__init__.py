@@ -1,0 +1,1 @@
+"""Models of a system that are written before its code exists."""
