@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INPUTS := pyproject.toml setup.py $(wildcard agent/native/*)
 
-.PHONY: demo test lint soak benchmark
+.PHONY: demo test manual lint soak benchmark
 
 demo: $(VENV)/has-weaklink
 	$(BIN)/weaklink demo
 
 test: $(VENV)/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --ignore tests/manual
+
+manual: $(VENV)/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 tests/manual
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -55,7 +55,8 @@ def _serve(store: Path, service: Path, environment: dict[str, str], port: str | 
     from ..monitor.config import Config
     from ..monitor.server import Server
 
-    with Server(Config.of(store, settings.Given({"port": port, "slo": "0.85", "slo_window": "1h"}))) as server:
+    own = {"port": port, "slo": "0.85", "slo_window": "1h", "label": "demo"}
+    with Server(Config.of(store, settings.gather(own, flags=True, project=False))) as server:
         # The service stops when its input closes, so it cannot outlive us. Ctrl-C is for us alone.
         environment["WEAKLINK_RELEASE"] = "1.0"
         with subprocess.Popen([sys.executable, service], env=environment, stdin=subprocess.PIPE, process_group=0):
