@@ -37,6 +37,15 @@ class Given:
     def __init__(self, arguments: Mapping[str, Any] | None = None) -> None:
         self.values = {key: (value, key) for key, value in (arguments or {}).items() if value is not None}
 
+    @staticmethod
+    def of_flags(values: Mapping[str, Any]) -> Given:
+        """With no variable and no file behind them."""
+        given = Given()
+        given.values = {
+            key: (value, f"--{key.replace('_', '-')}") for key, value in values.items() if value is not None
+        }
+        return given
+
     def get(self, key: str, parse: Callable[[Any], Any], default: Any = None) -> Any:
         if key not in self.values:
             return default

@@ -1,20 +1,19 @@
 """What the commands do, as Python functions."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypedDict, Unpack, cast
 
 from weaklink_agent import _settings as settings
 
-from . import studies
+from . import growth_options
 from .changes.comparison import compare
 from .changes.results import Comparison
 from .design import study as designs
 from .design.results import DesignChoice, DesignReport
-from .errors import WeaklinkError
+from .errors import settings_checked
 from .exports import files as exports
 from .failures.results import Growth
 from .importers import files as importers
@@ -100,9 +99,9 @@ class Recording:
 
     def growth(self, *, clock: str | None = None, **options: Any) -> Growth:
         """The keywords are the flags of `weaklink growth` that need no file."""
-        wishes = {key: options.pop(key) for key in studies.WISHES if key in options}
-        with _as_our_errors():
-            return studies.of_store(self.path, _options(cast(Analysis, options)), {**wishes, "clock": clock})
+        wishes = {key: options.pop(key) for key in growth_options.WISHES if key in options}
+        with settings_checked():
+            return growth_options.of_store(self.path, _options(cast(Analysis, options)), {**wishes, "clock": clock})
 
     def coverage(
         self, *, usage: FilePath | None = None, order: int | None = None, **selecting: Unpack[Selecting]
@@ -172,9 +171,9 @@ def open(store: FilePath | None = None) -> Recording:
 
 def growth(source: FilePath, **options: Any) -> Growth:
     """Study a file of failures, or Jira's issues. The keywords are the flags; `columns` and `cost` are dictionaries."""
-    _require_known(options, studies.WISHES + studies.OF_FILES)
-    with _as_our_errors():
-        return studies.of_source(os.fspath(source), options)
+    _require_known(options, growth_options.WISHES + growth_options.OF_FILES)
+    with settings_checked():
+        return growth_options.of_source(os.fspath(source), options)
 
 
 def model(*files: FilePath, against: Report | None = None, **options: Any) -> DesignReport | DesignChoice:
@@ -213,13 +212,13 @@ def forward(url: str, *, store: FilePath | None = None, token: str | None = None
     from .monitor import config
     from .monitor import forward as forwarding
 
-    with _as_our_errors():
+    with settings_checked():
         return forwarding.forward(_store(store), url, config.token_of(settings.Given({"token": token})), once=once)
 
 
 def attach(pid: int, *, timeout: float = live.DEFAULT_TIMEOUT, **options: object) -> Recording:
     """Start recording a running process. The options are those of `weaklink_agent.start()`."""
-    with _as_our_errors():
+    with settings_checked():
         return Recording(live.attach(pid, _recording_options(options), timeout)[1])
 
 
@@ -230,12 +229,12 @@ def detach(pid: int, *, timeout: float = live.DEFAULT_TIMEOUT) -> Recording:
 
 def doctor(pid: int | None = None, **options: object) -> list[Check]:
     """What `weaklink doctor` prints. The options are those of `weaklink_agent.start()`."""
-    with _as_our_errors():
+    with settings_checked():
         return examine_setup(settings.Settings(_recording_options(options)), pid)
 
 
 def _store(given: FilePath | None) -> Path:
-    with _as_our_errors():
+    with settings_checked():
         return Path(settings.store_of(settings.gather({"store": given}, project=given is None)))
 
 
@@ -250,7 +249,7 @@ def _selecting(selecting: Selecting) -> Options:
 
 
 def _study(store: Path, usage: FilePath | None, order: int | None, selecting: Selecting) -> Study:
-    with _as_our_errors():
+    with settings_checked():
         length = order_of(settings.Given({"order": order}))
     return Study(store, _selecting(selecting), None if usage is None else os.fspath(usage), length)
 
@@ -263,11 +262,3 @@ def _require_known(given: Iterable[str], known: Iterable[str]) -> None:
 def _recording_options(options: dict[str, object]) -> settings.Given:
     _require_known(options, settings.RECORDING_KEYS)
     return settings.gather(options)
-
-
-@contextmanager
-def _as_our_errors() -> Iterator[None]:
-    try:
-        yield
-    except settings.SettingError as error:
-        raise WeaklinkError(str(error)) from None

@@ -1,5 +1,18 @@
 """The one error that users see."""
 
+from weaklink_agent._settings import SettingError
+
 
 class WeaklinkError(Exception):
     """Bad input, or a store that cannot be used. The message names the cause and the remedy."""
+
+
+class settings_checked:
+    """In this block, a bad setting is that error. It is a class since `weaklink run` must not wait for contextlib."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, SettingError):
+            raise WeaklinkError(str(error)) from None

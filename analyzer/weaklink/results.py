@@ -23,8 +23,8 @@ class Estimate:
         )
 
 
-def iso_time(ns: int) -> str:
-    return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec="seconds")
+def iso_time(ns: int, precision: str = "seconds") -> str:
+    return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec=precision)
 
 
 class Result:

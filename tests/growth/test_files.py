@@ -231,7 +231,7 @@ def test_a_file_that_is_bad_or_in_doubt_says_why(tmp_path, content, options, mes
 
 
 def test_a_workbook_that_unpacks_past_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("weaklink.importers.failures.sheets.MAX_BYTES", 10**6)
+    monkeypatch.setattr("weaklink.importers.sheets.MAX_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 2 * 10**6)
     with pytest.raises(weaklink.WeaklinkError, match="unpacks to over 1 MB"):

@@ -59,11 +59,7 @@ def add(parser: ArgumentParser, flags: Flags) -> None:
 
 def own(options: Namespace, *keys: str) -> settings.Given:
     """Settings of these names are meant for reports, so only the flags count here."""
-    given = settings.Given()
-    given.values = {
-        key: (value, f"--{key.replace('_', '-')}") for key in keys if (value := getattr(options, key, None)) is not None
-    }
-    return given
+    return settings.Given.of_flags({key: getattr(options, key, None) for key in keys})
 
 
 def add_usage(parser: ArgumentParser) -> None:

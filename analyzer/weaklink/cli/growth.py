@@ -54,7 +54,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> int:
-    from .. import studies
+    from .. import growth_options
     from ..system.options import Options
 
     values = dict(vars(options))
@@ -71,9 +71,9 @@ def execute(options: Namespace) -> int:
     values["columns"] = flags.pairs("--column", named, "time=hours") | dict.fromkeys([""] * len(bare), *bare)
     if options.file is None:
         given = settings.gather(values, flags=True)
-        result = studies.of_store(Path(settings.store_of(given)), Options.of(given), values)
+        result = growth_options.of_store(Path(settings.store_of(given)), Options.of(given), values)
     else:
-        result = studies.of_source(options.file, values)
+        result = growth_options.of_source(options.file, values)
 
     with report.page(result, options.html):
         if options.json:

@@ -12,7 +12,7 @@ import numpy as np
 
 from weaklink_agent import _settings as settings
 
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 from ..pairs import pairs
 from ..results import Estimate
 from ..system.question import Question
@@ -49,12 +49,10 @@ class Request:
     @staticmethod
     def of(values: Mapping[str, Any], recording: Report | None) -> "Request":
         """From the flags' values, by their names. Those of the form NAME=VALUE are dictionaries."""
-        given = settings.Given({f"--{key}": values.get(key) for key in ("simulate", "seed")})
-        try:
-            runs = given.get("--simulate", settings.as_whole(1, simulator.MAX_RUNS))
-            seed = given.get("--seed", settings.as_whole(0, 2**64), 0)
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
+        given = settings.Given.of_flags(values)
+        with settings_checked():
+            runs = given.get("simulate", settings.as_whole(1, simulator.MAX_RUNS))
+            seed = given.get("seed", settings.as_whole(0, 2**64), 0)
         fix, scale, mix, cost = (values.get(key) or {} for key in ("fix", "scale", "mix", "cost"))
         is_asked = fix or scale or mix or cost or values.get("target") is not None
         tries = values.get("tries") or ()

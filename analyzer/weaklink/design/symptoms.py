@@ -18,7 +18,7 @@ from hmmlearn.hmm import CategoricalHMM
 
 from ..chain.grams import Floats
 from ..errors import WeaklinkError
-from ..importers.failures import sheets
+from ..importers import sheets
 from ..importers.text import head_of
 from ..results import Estimate
 from ..system.results import Transition

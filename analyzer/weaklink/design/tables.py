@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import WeaklinkError
+from ..importers import sheets
 from ..importers.cells import NO, is_number
-from ..importers.failures import sheets
-from ..importers.failures.sheets import Sheet
+from ..importers.sheets import Sheet
 from ..importers.text import head_of
 from . import keys
 from .nodes import closest, plain_key

@@ -10,6 +10,7 @@ from ..chain.fitted import TO_FAILURE, TO_SUCCESS, Chain, number_states
 from ..chain.grams import FAILURE, FIRST_SYMBOL, SUCCESS, Grams, outcomes_of
 from ..errors import WeaklinkError
 from ..reports.words import printable
+from ..store.exports import not_a_formula
 
 MAX_CELLS = 100_000_000
 
@@ -40,10 +41,6 @@ def matrix(grams: Grams, names: list[str]) -> str:
             [*(labels[one] for one in history[row]), *(f"{cell:.15g}" for cell in (*table[row] / visits, visits))]
         )
     return text.getvalue()
-
-
-def not_a_formula(text: str) -> str:
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def prism(chain: Chain, names: list[str], title: str) -> str:

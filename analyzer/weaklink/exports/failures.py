@@ -4,7 +4,7 @@ import csv
 import io
 
 from ..importers.failures.request import Dataset
-from .chains import not_a_formula
+from ..store.exports import not_a_formula
 
 
 def as_csv(data: Dataset) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from weaklink_agent import _settings as settings
 
 from ..design import documents
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 from ..importers.inbox import load_waiting
 from ..store import exports, shards
 from ..store.chosen_runs import Choice
@@ -46,13 +46,11 @@ def choice_of(kind: str, run: Iterable[int | str] | int | str | None, failed: bo
     ids = [run] if isinstance(run, int | str) else list(run or ())
     if kind != "otlp" and (ids or failed or limit is not None):
         raise WeaklinkError(f"--run, --failed and --limit are for otlp, not {kind}. Leave them out.")
-    try:
+    with settings_checked():
         most = settings.Given({"--limit": limit}).get("--limit", settings.as_whole(1, 10**12))
         return Choice(
             tuple(settings.Given({"--run": name}).get("--run", settings.as_text) for name in ids), failed, most
         )
-    except settings.SettingError as error:
-        raise WeaklinkError(str(error)) from None
 
 
 def as_text(store: Path, kind: str, options: Options, suffix: str = "") -> str:

@@ -3,16 +3,12 @@
 import os
 import random
 import re
-import time
-import urllib.error
 import urllib.parse
-import urllib.request
 from email.message import Message
-from email.utils import parsedate_to_datetime
 from http.client import HTTPException
 from time import sleep
-from typing import Any
 
+from .. import web
 from ..errors import WeaklinkError
 from . import otlp_messages as messages
 
@@ -20,13 +16,7 @@ HEADERS = "OTEL_EXPORTER_OTLP_HEADERS"
 _RETRIED = (429, 502, 503, 504)  # the specification's list
 _TRIES, _FIRST_WAIT, _LONGEST_WAIT, _TIMEOUT = 6, 0.5, 120, 30
 _MAX_ANSWER_BYTES = 100_000
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *arguments: Any, **options: Any) -> None:
-        return None  # urllib would hand the headers on to wherever it leads
 
 
 def is_address(output: object) -> bool:
@@ -36,29 +26,22 @@ def is_address(output: object) -> bool:
 class Receiver:
     def __init__(self, address: str, signal: str) -> None:
         """An address with no path gets the signal's usual one."""
-        try:
-            parts = urllib.parse.urlsplit(address)
-            is_usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_usable = False
-        if not is_usable or not address.isascii() or " " in address:
+        if not web.is_usable(address):
             raise WeaklinkError("--output is no address for OTLP/HTTP. Write it like http://localhost:4318.")
-        if "@" in parts.netloc:
+        if "@" in (parts := urllib.parse.urlsplit(address)).netloc:
             raise WeaklinkError(f"--output has a user or password in it. Put an Authorization header in {HEADERS}.")
         parts = parts._replace(path=parts.path if parts.path.strip("/") else f"/v1/{signal}", fragment="")
         self.name = parts._replace(query="").geturl()  # a query may hold a key
         self._address, self._signal = parts.geturl(), signal
         agent = "{name}/{version}".format_map(messages.SCOPE)
         self._headers = {"User-Agent": agent, **_headers(signal), "Content-Type": "application/x-protobuf"}
-        direct = [urllib.request.ProxyHandler({})] * (parts.hostname in _LOOPBACK)
-        self._opener = urllib.request.build_opener(_NoRedirects, *direct)
         self._accepted = 0
 
     def send(self, body: bytes) -> None:
         for attempt in range(_TRIES):
             wait = _FIRST_WAIT * 2**attempt * random.uniform(0.75, 1.25)
             try:
-                status, headers, answer = self._once(body)
+                status, headers, answer = web.ask(self._address, self._headers, body, _TIMEOUT, _MAX_ANSWER_BYTES)
             except (OSError, HTTPException, ValueError) as error:
                 reason = getattr(error, "reason", error)
                 problem = f"Cannot reach {self.name}: {reason}. Check the address; OTLP/HTTP's usual port is 4318."
@@ -68,20 +51,12 @@ class Receiver:
             else:
                 if 200 <= status < 300:
                     return self._check(headers, answer)
-                problem, wait = self._refusal(status, headers, answer), _asked_wait(headers, wait)
+                problem, wait = self._refusal(status, headers, answer), web.asked_wait(headers, wait)
                 if status not in _RETRIED or wait > _LONGEST_WAIT:
                     break
             if attempt + 1 < _TRIES:
                 sleep(wait)
         raise self._error(problem)
-
-    def _once(self, body: bytes) -> tuple[int, Message, bytes]:
-        try:
-            answer = self._opener.open(urllib.request.Request(self._address, body, self._headers), timeout=_TIMEOUT)
-        except urllib.error.HTTPError as error:
-            answer = error
-        with answer:
-            return answer.status, answer.headers, answer.read(_MAX_ANSWER_BYTES)
 
     def _check(self, headers: Message, answer: bytes) -> None:
         if headers.get_content_type() == "text/html" and answer.strip():
@@ -124,12 +99,3 @@ def _headers(signal: str) -> dict[str, str]:
             )
         found[name] = value
     return found
-
-
-def _asked_wait(headers: Message, otherwise: float) -> float:
-    """Retry-After is a number of seconds, or a date."""
-    text = headers.get("Retry-After", "").strip()
-    try:
-        return float(text) if text.isdecimal() else max(parsedate_to_datetime(text).timestamp() - time.time(), 0)
-    except (ValueError, OverflowError):
-        return otherwise

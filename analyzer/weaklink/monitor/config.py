@@ -9,7 +9,7 @@ from typing import Any
 from weaklink_agent import _settings as settings
 from weaklink_agent._components import LEVELS
 
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 
 DEFAULT_PORT = 4318  # OTLP/HTTP's, so that an SDK on this machine needs no address
 KEYS = (
@@ -37,7 +37,7 @@ class Config:
 
     @staticmethod
     def of(store: Path, given: settings.Given) -> "Config":
-        try:
+        with settings_checked():
             config = Config(
                 store,
                 given.get("host", settings.as_text, "127.0.0.1").strip("[]") or "0.0.0.0",
@@ -52,8 +52,6 @@ class Config:
                 given.get("by", settings.as_choice(*LEVELS)),
                 given.get("max_spool", settings.as_bytes, settings.MAX_SPOOL),
             )
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
         if not config.token and not is_loopback(config.host):
             raise WeaklinkError(
                 f"Other machines could reach {config.host}, so it needs a token. "

@@ -1,12 +1,12 @@
 """The call log, single runs and single components."""
 
 import re
-from datetime import UTC, datetime
 from typing import Any
 
 from weaklink_agent import _settings as settings
 
 from ..failures.results import ComponentGrowth
+from ..results import iso_time
 from ..store import call_log
 from ..store.call_log import CallFilter, CallRow, Place, RunRow
 from ..store.queries import Filter, Selection
@@ -73,7 +73,7 @@ def run(view: View, number: int) -> Run:
         number,
         one.entry,
         {True: "failed", False: "ok", None: "incomplete"}[one.failed],
-        _instant(one.start_ns),
+        iso_time(one.start_ns, "microseconds"),
         None if one.duration_ns is None else one.duration_ns / 1e9,
         *one[5:],
         calls=_described(view, rows[:MOST_CALLS_OF_RUN], found),
@@ -104,7 +104,7 @@ def _described(view: View, rows: list[CallRow], runs: dict[int, RunRow]) -> list
             row.seq,
             row.parent or None,
             runs[row.run].entry if row.run in runs else "(unknown)",
-            _instant(row.start_ns),
+            iso_time(row.start_ns, "microseconds"),
             view.components.get(row.caller),
             functions[row.caller].qualname if row.caller in functions else None,
             view.components[row.callee],
@@ -116,7 +116,3 @@ def _described(view: View, rows: list[CallRow], runs: dict[int, RunRow]) -> list
         )
         for row in rows
     ]
-
-
-def _instant(ns: int) -> str:
-    return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec="microseconds")

@@ -5,12 +5,11 @@ import http.client
 import json
 import sys
 import time
-from contextlib import closing
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from weaklink_agent import _folder
 
+from .. import web
 from ..errors import WeaklinkError
 from ..reports.words import printable
 from ..store import relay, segments
@@ -59,14 +58,9 @@ def _say(message: str) -> None:
 
 class _Sender:
     def __init__(self, url: str, token: str | None) -> None:
-        try:
-            self._address = urlsplit(url)
-            self._host, self._port = (self._address.hostname or "").encode("idna").decode(), self._address.port
-            is_sound = self._address.scheme in ("http", "https") and self._host and url.isascii() and " " not in url
-        except ValueError:
-            is_sound = False
-        if not is_sound:
-            raise WeaklinkError(f"{url!r} is not a server's address. Give one such as http://monitor:4318.")
+        if not web.is_usable(url) or "@" in url:
+            raise WeaklinkError("That is not a server's address. Give one such as http://monitor:4318.")
+        self._url = url.rstrip("/")
         self._headers = {"Content-Type": "application/octet-stream", "Content-Encoding": "gzip"}
         self._headers |= {"Authorization": f"Bearer {token}"} if token else {}
         self._sent: dict[Path, int] = {}
@@ -90,18 +84,14 @@ class _Sender:
             self._sent.pop(segment.path, None)
 
     def _post(self, piece: bytes, offset: int) -> int:
-        """Returns how many records the server has. No redirect is followed, since it would take the token along."""
-        kind = http.client.HTTPSConnection if self._address.scheme == "https" else http.client.HTTPConnection
-        path = f"{self._address.path.rstrip('/')}/api/v1/segments?offset={offset}"
+        """Returns how many records the server has."""
         try:
-            with closing(kind(self._host, self._port, timeout=_TIMEOUT_SECONDS)) as connection:
-                connection.request("POST", path, gzip.compress(piece, 1), self._headers)
-                response = connection.getresponse()
-                body = response.read(10_000)
-        except (OSError, http.client.HTTPException) as error:
-            raise _TryAgainError(getattr(error, "strerror", None) or type(error).__name__) from None
+            address = f"{self._url}/api/v1/segments?offset={offset}"
+            response = web.ask(address, self._headers, gzip.compress(piece, 1), _TIMEOUT_SECONDS, 10_000)
+        except (OSError, http.client.HTTPException, ValueError) as error:
+            raise _TryAgainError(getattr(error, "reason", error)) from None
         try:
-            answer = dict(json.loads(body))
+            answer = dict(json.loads(response.body))
         except (ValueError, TypeError, RecursionError):
             answer = {}
         if response.status in (200, 409) and isinstance(answer.get("records"), int):

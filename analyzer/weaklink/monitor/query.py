@@ -6,7 +6,7 @@ from typing import Any
 
 from weaklink_agent import _settings as settings
 
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 from ..pairs import pairs
 from ..system.options import Options
 from ..system.question import Question
@@ -68,10 +68,8 @@ class Query:
         return [value for name, value in self.items if name == key]
 
     def get(self, key: str, parse: Callable[[Any], Any] = str, default: Any = None) -> Any:
-        try:
+        with settings_checked():
             return settings.Given(dict(self.items)).get(key, parse, default)
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
 
     def options(self, **defaults: str | None) -> Options:
         return Options.of(settings.Given({**defaults, **dict(self.only(SCOPE).items)}))

@@ -13,7 +13,7 @@ from weaklink_agent._components import LEVELS
 
 from ..chain.contest import CRITERIA, PARAMETER_COUNTS
 from ..chain.grams import MAX_ORDER
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 from ..store.queries import Filter
 from ..store.schema import Connection
 
@@ -38,7 +38,7 @@ class Options:
 
     @staticmethod
     def of(given: settings.Given) -> "Options":
-        try:
+        with settings_checked():
             wanted = Filter(
                 given.get("label", settings.as_text) or None,
                 given.get("release", settings.as_text) or None,
@@ -57,8 +57,6 @@ class Options:
                 given.get("models", bool, False),
                 given.get("independence", _as_order(), DEFAULT_INDEPENDENCE),
             )
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
         if wanted.since_ns is not None and wanted.until_ns is not None and wanted.since_ns >= wanted.until_ns:
             raise WeaklinkError("--since is not before --until, so no run can match. Swap them.")
         return options

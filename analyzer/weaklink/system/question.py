@@ -1,6 +1,5 @@
 """A what-if question, checked, and matched to the names in a recording."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ import numpy as np
 from weaklink_agent import _settings as settings
 
 from ..chain.grams import Floats
-from ..errors import WeaklinkError
+from ..errors import WeaklinkError, settings_checked
 from ..results import Estimate
 from ..store.survey import EntryCounts
 from . import names
@@ -47,10 +46,8 @@ class Question:
         costs: Mapping[str, object],
         rates: Mapping[str, Estimate] | None = None,
     ) -> "Question":
-        try:
+        with settings_checked():
             wanted = settings.Given({"--target": target}).get("--target", settings.as_share)
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
         question = Question(
             [fix] if isinstance(fix, str) else list(fix),
             [silence] if isinstance(silence, str) else list(silence),
@@ -163,11 +160,8 @@ def _is_multiple(value: object) -> bool:
 
 
 def _number(flag: str, name: str, value: object) -> float:
-    text = str(value).strip().lower()
     try:
-        number = float(text[:-1]) / 100 if text.endswith("%") else float(text[:-1] if _is_multiple(text) else text)
+        return settings.as_quantity(value, {"%": 0.01, "x": 1, "×": 1, "": 1}, 0, _LARGEST, "")
     except ValueError:
-        number = math.nan
-    if not 0 <= number <= _LARGEST:
-        raise WeaklinkError(f"{flag} {name}={text[:80]}: the value must be a number, 0 or more, such as 0.5, 50% or 2.")
-    return number
+        problem = "the value must be a number, 0 or more, such as 0.5, 50% or 2"
+        raise WeaklinkError(f"{flag} {name}={str(value)[:80]}: {problem}.") from None

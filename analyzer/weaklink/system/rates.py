@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from weaklink_agent import _settings as settings
+
 from ..chain.fitted import TO_FAILURE
 from ..errors import WeaklinkError
 from ..failures.results import Growth
@@ -48,14 +50,12 @@ def per_run(growth: Growth | Path | None, runs_per_unit: object) -> dict[str, Es
             "--rates takes what `weaklink growth FILE --json` prints for failure data with a column of components."
         ) from None
     try:
-        runs = float(str(runs_per_unit))
+        runs = settings.as_quantity(runs_per_unit, {"": 1}, 1e-300, 1e300, "")
     except ValueError:
-        runs = 0
-    if not 0 < runs < math.inf:
         raise WeaklinkError(
             f"The clock of those rates is {clock}. "
             "Say how many runs there are in one of those, as in --runs-per-unit 5000."
-        )
+        ) from None
     return {name: rate.times(1 / runs) for name, rate in found.items()}
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from weaklink_agent import _settings as settings
 
 from ..chain.forest import NONE
-from ..errors import WeaklinkError
+from ..errors import settings_checked
 from .blame import suspects
 from .covers import fewest, greedy
 from .profiles import Mask, Shape
@@ -28,7 +28,7 @@ class Wishes:
 
     @staticmethod
     def of(given: settings.Given, walks: bool) -> "Wishes":
-        try:
+        with settings_checked():
             return Wishes(
                 walks or "alpha" in given.values or "beta" in given.values,
                 given.get("most", settings.as_whole(1, 1000), 10),
@@ -36,8 +36,6 @@ class Wishes:
                 given.get("beta", settings.as_whole(1, 1000), 6),
                 given.get("seed", settings.as_whole(0, 2**64), 0),
             )
-        except settings.SettingError as error:
-            raise WeaklinkError(str(error)) from None
 
 
 def scenarios_of(study: Study, wishes: Wishes) -> Scenarios:

@@ -5,7 +5,7 @@ import unicodedata
 from datetime import UTC, datetime, timedelta, timezone
 
 from ...errors import WeaklinkError
-from .sheets import Sheet
+from ..sheets import Sheet
 
 ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86400

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import WeaklinkError
-from .sheets import MAX_COLUMNS, Sheet
+from ..sheets import MAX_COLUMNS, Sheet
 
 _END_KEYS = ("end", "end_time", "te", "observed_until")
 _NAMED_BY_LABEL = re.compile(r"(type|kind|priority|prio|severity|component|area|module)\s*[:/-]+\s*(.+)", re.IGNORECASE)

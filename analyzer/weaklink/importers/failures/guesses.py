@@ -6,9 +6,9 @@ import numpy as np
 
 from ...errors import WeaklinkError
 from .. import cells
+from ..sheets import Sheet
 from . import roles
 from .roles import flag
-from .sheets import Sheet
 
 _CLOCKS, _COUNTS = {"time", "gap", "length", "date"}, {"count", "cumulative"}
 

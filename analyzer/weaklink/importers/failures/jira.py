@@ -4,34 +4,26 @@ import base64
 import json
 import os
 import random
-import urllib.error
 import urllib.parse
-import urllib.request
 from collections.abc import Iterator
-from email.message import Message
 from http.client import HTTPException
 from time import sleep
 from typing import Any
 
+from ... import web
 from ...errors import WeaklinkError
+from ..sheets import Sheet
 from .documents import from_issues
-from .sheets import Sheet
 
 TOKEN, EMAIL = "JIRA_API_TOKEN", "JIRA_EMAIL"
 MAX_ISSUES, MAX_PAGES, MAX_ANSWER_BYTES = 200_000, 10_000, 50_000_000
 _CLOUD, _SERVER = "/rest/api/3/search/jql", "/rest/api/2/search"
 _FIELDS, _PAGE = "created,issuetype,priority,components,resolution", 100
 _TRIES, _LONGEST_WAIT, _TIMEOUT = 6, 120, 60
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class _GoneError(WeaklinkError):
     """The site has no such endpoint."""
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *arguments: Any, **options: Any) -> None:
-        return None  # urllib would hand the token on to wherever it leads
 
 
 def is_address(source: str) -> bool:
@@ -69,7 +61,7 @@ class _Site:
                 f"Keep passwords out of the address. Put a token in {TOKEN}, and for Cloud your address in {EMAIL}."
             )
         token, email = (os.environ.get(name, "").strip() for name in (TOKEN, EMAIL))
-        if token and parts.scheme != "https" and host not in _LOOPBACK:
+        if token and parts.scheme != "https" and host not in web.LOOPBACK:
             raise WeaklinkError(f"The token would go to {host} unencrypted. Use its https:// address.")
         if not (token.isascii() and token.isprintable()):
             raise WeaklinkError(f"{TOKEN} holds characters that no token has. Copy it again.")
@@ -80,8 +72,6 @@ class _Site:
         self.jql = urllib.parse.parse_qs(parts.query).get("jql", [None])[0]
         proof = f"Basic {base64.b64encode(f'{email}:{token}'.encode()).decode()}" if email else f"Bearer {token}"
         self._headers = {"Accept": "application/json", **({"Authorization": proof} if token else {})}
-        direct = [urllib.request.ProxyHandler({})] * (host in _LOOPBACK)
-        self._opener = urllib.request.build_opener(_NoRedirects, *direct)
 
     def from_cloud(self, jql: str) -> Iterator[Any]:
         """A page may be short, or empty, with more to come. Only the token says."""
@@ -122,10 +112,9 @@ class _Site:
             status, headers, body = self._once(address)
             if status not in (429, 500, 502, 503, 504) or attempt == _TRIES - 1:
                 break
-            asked = headers.get("Retry-After", "")
-            if (wait := int(asked) if asked.isdecimal() else 2**attempt) > _LONGEST_WAIT:
+            if (wait := web.asked_wait(headers, 2**attempt)) > _LONGEST_WAIT:
                 raise WeaklinkError(
-                    f"{self.base} limits the rate of requests, and asks for a wait of {wait} s. Try again then."
+                    f"{self.base} limits the rate of requests, and asks for a wait of {wait:.0f} s. Try again then."
                 )
             sleep(wait * random.uniform(1, 1.3))
         try:
@@ -139,14 +128,9 @@ class _Site:
             return page
         raise self._refusal(401 if refused and status in (200, 400) else status, page)
 
-    def _once(self, address: str) -> tuple[int, Message, bytes]:
+    def _once(self, address: str) -> web.Answer:
         try:
-            try:
-                answer = self._opener.open(urllib.request.Request(address, headers=self._headers), timeout=_TIMEOUT)
-            except urllib.error.HTTPError as error:
-                answer = error
-            with answer:
-                return answer.status, answer.headers, answer.read(MAX_ANSWER_BYTES)
+            return web.ask(address, self._headers, None, _TIMEOUT, MAX_ANSWER_BYTES)
         except (OSError, HTTPException, ValueError) as error:
             reason = getattr(error, "reason", error)
             raise WeaklinkError(f"Cannot reach {self.base}: {reason}. Check the address and the network.") from None

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...errors import WeaklinkError
 from ...failures.data import Failures, Floats
+from .. import sheets
+from ..sheets import MAX_BYTES, Sheet
 from ..text import TextFile, head_of, opened
-from . import dates, documents, guesses, jira, sheets, tables, trackers
+from . import dates, documents, guesses, jira, tables, trackers
 from .request import Dataset, Request
 from .roles import Roles
-from .sheets import MAX_BYTES, Sheet
 
 
 def read(source: str, request: Request) -> Dataset:

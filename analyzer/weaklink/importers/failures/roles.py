@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from ...errors import WeaklinkError
 from ..layouts import key_of
-from .sheets import Sheet
+from ..sheets import Sheet
 
 UNITS = ("second", "minute", "hour", "day", "week", "month", "year", "sprint", "test", "run")
 SPELLINGS = {  # best first

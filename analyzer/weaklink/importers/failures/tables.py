@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from ...errors import WeaklinkError
 from ...failures.data import Failures, Floats
 from .. import cells
+from ..sheets import Sheet
 from . import dates, roles
 from .guesses import settle
 from .request import Dataset, Request
-from .sheets import Sheet
 
 MAX_FAILURE_TIMES, MAX_COMPONENTS = 100_000, 5000
 NO_COMPONENT = "(none)"

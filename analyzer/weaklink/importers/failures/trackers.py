@@ -9,10 +9,10 @@ import numpy as np
 
 from ...errors import WeaklinkError
 from ...failures.data import Failures, Floats
+from ..sheets import Sheet
 from . import dates
 from .documents import SEVERAL
 from .request import Dataset, Request
-from .sheets import Sheet
 from .tables import rows_by_component
 
 MAX_INTERVALS = 10_000

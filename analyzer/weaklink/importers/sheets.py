@@ -9,10 +9,10 @@ from html.parser import HTMLParser
 from itertools import chain, islice
 from pathlib import Path
 
-from ...errors import WeaklinkError
-from ...store.staging import ParquetTable
-from ..cells import Numbers, is_number
-from ..text import TextFile, TextTable
+from ..errors import WeaklinkError
+from ..store.staging import ParquetTable
+from .cells import Numbers, is_number
+from .text import TextFile, TextTable
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 1_000_000, 5000
 _ROWS_ABOVE_HEADINGS, _EMPTY_ROWS_THAT_END = 100, 10_000

@@ -23,7 +23,7 @@ OF_FILES = ("sheet", "columns", "encoding", "date_order", "since", "until", "typ
 
 
 def of_source(source: str, values: Mapping[str, Any]) -> Growth:
-    given, wishes = _flags(values), _wishes(values)
+    given, wishes = settings.Given.of_flags(values), _wishes(values)
     request = Request(
         sheet=given.get("sheet", settings.as_text),
         columns=dict(values.get("columns") or {}),
@@ -49,7 +49,7 @@ def of_source(source: str, values: Mapping[str, Any]) -> Growth:
 
 
 def of_store(store: Path, options: Options, values: Mapping[str, Any]) -> Growth:
-    given = _flags(values)
+    given = settings.Given.of_flags(values)
     result, data = growth.of_store(
         store, options, given.get("clock", settings.as_choice(*growth.CLOCKS)), _wishes(values)
     )
@@ -59,14 +59,8 @@ def of_store(store: Path, options: Options, values: Mapping[str, Any]) -> Growth
     return result
 
 
-def _flags(values: Mapping[str, Any]) -> settings.Given:
-    given = settings.Given()
-    given.values = {key: (value, f"--{key.replace('_', '-')}") for key, value in values.items() if value is not None}
-    return given
-
-
 def _wishes(values: Mapping[str, Any]) -> Wishes:
-    given, costs = _flags(values), {}
+    given, costs = settings.Given.of_flags(values), {}
     for name, value in (values.get("cost") or {}).items():
         key = name.lower().replace("_", "-")
         if key not in COSTS:
