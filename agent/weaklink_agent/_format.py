@@ -40,7 +40,7 @@ Texts define the ids that records use. Their first field says what they are:
     trace     number of a run, W3C trace id, id of the caller's span. They are in hex, of fixed widths: TRACE_TEXT
 
 A reader ignores any further fields, and takes a missing last number for 0.
-The process and function texts are repeated at the start of each segment.
+The process, suite and function texts are repeated at the start of each segment.
 """
 
 MAGIC = b"WEAKLINK"

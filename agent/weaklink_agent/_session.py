@@ -95,7 +95,7 @@ def start_or_say_why_not(settings: Settings, *, quietly: bool = False) -> bool:
 class Session:
     def __init__(self, settings: Settings, is_test: IsTest | None) -> None:
         self.settings = settings
-        self._is_testing = is_test is not None
+        self.is_testing = is_test is not None
         self.recorder, self.fallback_reason = _recorder.choose(settings.recorder)
         self.selector = Selector(settings, self.define, is_test)
         self.blame = Blame(settings, self.recorder.lookup, self.number, self.selector.traced_modules)
@@ -119,7 +119,7 @@ class Session:
             settings.max_spool,
             # The spool's size is checked between segments, so they must be small beside its limit.
             min(SEGMENT_RECORDS, settings.max_spool // 16 // _format.RECORD_BYTES),
-            not settings.entry and not self._is_testing,
+            not settings.entry and not self.is_testing,
             round((settings.deadline or 0) * 1e9),
             settings.sample,
             WARY_NS if attached else 0,
@@ -210,7 +210,7 @@ class Session:
     def begin_block(self, name: str, frame: FrameType) -> Link | None:
         function = self.recorder.lookup(frame.f_code, frame.f_globals)
         host = function.id if function and function.component else 0
-        return self.recorder.begin(self.name(name), host, self._is_testing)
+        return self.recorder.begin(self.name(name), host, self.is_testing)
 
     def fail(self, reason: str | BaseException | None, frame: FrameType) -> None:
         link = self.recorder.current()

@@ -67,6 +67,15 @@ def test_a_workbook_and_a_design_that_names_tables(tmp_path):
     assert choice.best == "better" and "taken to begin in api" in choice.designs[0].warnings[0]
 
 
+def test_a_table_has_one_decimal_mark_and_is_never_written_over(folder):
+    folder.write("c.csv", 'name,reliability,cost\napi,0.999,"1,500"\ndb,0.99,300')
+    folder.write("t.csv", EDGES)
+    assert weaklink.model(folder.path / "c.csv", folder.path / "t.csv").cost == 1800
+    assert "is an input" in folder.weaklink("model", "c.csv", "t.csv", "--html", "t.csv", status=2).stderr
+    folder.write("t.csv", EDGES.replace("0.7", "seven"))
+    assert "t.csv, line 2: probability is 'seven'" in folder.weaklink("model", "c.csv", "t.csv", status=2).stderr
+
+
 def test_the_contracts_keys(folder):
     folder.write("d.toml", TOML)
     found = json.loads(folder.weaklink("model", "d.toml", "--json").stdout)

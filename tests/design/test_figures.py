@@ -113,7 +113,8 @@ def random_design(seed):
             {"after": {rng.choice(names): row([*onward])}},
             {"interfaces": {onward[0]: rng.choice([chance(), "box"])}} if onward[0] != "end" else {},
         ]
-        own = {"reliability": chance(), "time": rng.random(), "next": row(onward), **rng.choice(options)}
+        own = {"time": rng.random(), "next": row(onward), **rng.choice(options)}
+        own |= {} if "versions" in own else {"reliability": chance()}
         components[name] = own | {key: value for extra in rng.sample(extras, 2) for key, value in extra.items()}
     components["c0"] |= {"needs": ["box"], "fallback": "spare"}
     return {"start": "c0", "components": components}
@@ -173,6 +174,15 @@ def test_ranges_give_their_quantiles_and_are_shared_between_designs(model):
     choice = model(design, tries=["b.reliability=0.999"])
     assert (choice.best, choice.best_in) == (choice.designs[0].name, 1)
     assert model(design, tries="a.reliability=0.83").best_in == pytest.approx(0.7, abs=0.01)
+
+
+def test_tries(model):
+    design = {"start": "a", "components": {"a": {"reliability": 0.9, "cost": 1, "next": {"a": 0.5, "end": 0.5}}}}
+    choice = model(design, tries=["a.copies=2", "a.retries=1", "a.versions=[0.9,0.9]", "a.next.a=0.2"])
+    expected = [0.45 / 0.55, *[0.495 / 0.505] * 3, 0.72 / 0.82]
+    assert [one.reliability.estimate for one in choice.designs] == pytest.approx(expected)
+    assert choice.best.endswith("a.retries=1") and len(choice.as_good) == 2  # a copy costs more
+    assert model(design, tries="a.cost=2").best is None
 
 
 def test_the_example_chooses_between_two_architectures(folder):

@@ -126,6 +126,13 @@ def test_both_languages(model, text):
         ("loop 1000 times|opt 10%|a -> b|end|end|a -> c", [101, 100, 1]),
         ("par|a -> b|and|a -> c|end", [2, 1, 1]),
         ("a -> b|break 20%|b -> a|end|b -> c", [1.2, 1, 0.8]),
+        ("loop retry on 503|a -> b|b -> c|end", [2, 2, 2]),
+        ("loop 0..*|a -> b|b -> c|end", [2, 2, 2]),
+        ("loop 1,000 times|a -> b|b -> c|end", [1000] * 3),
+        ("a -> b|opt p=1/4|b -> c|end|opt (0,5%)|c -> a|end", [1.005, 1, 0.25 + 0.005 * 0.75]),
+        ("a -> b|alt cpu > 80%|b -> c|end", [1, 1, 0.5]),
+        ("sequenceDiagram|critical|a->>()b: x#59;; b->>c: y|option down (10%)|c->>a: z|end", [1.1, 1, 1]),
+        ("{t} a ->(10) b|!ifdef X|c o\\\\-- b|!else|b -> c|!endif", [1, 1, 1]),
         ("loop 2|loop 0.5 times|a -> b|end|c -> c|end", [1, 1, 1.5]),
     ],
 )

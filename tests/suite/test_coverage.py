@@ -92,6 +92,8 @@ def test_the_tests_that_touch_something(forest):
         assert store.select_tests(touching=name).tests == expected
     expected = [at for at, tree in enumerate(tests) if (("a", False), ("c", False)) in paths(tree, 1)]
     assert store.select_tests(touching="a -> c").tests == [f"test_it.py::test_{at}" for at in expected]
+    assert store.select_tests(touching="p.a → p.c") == store.select_tests(touching="a->c")
+    assert len(store.select_tests(touching="p").tests) == len(tests)
     with pytest.raises(weaklink.WeaklinkError, match="no component named 'zebra'"):
         store.select_tests(touching="zebra")
 

@@ -206,6 +206,18 @@ def test_a_word_after_the_flag_is_a_package_or_else_the_tests(folder, flags):
     assert [one.name for one in coverage.unreached] == ["p.unused"]
 
 
+def test_a_pytest_inside_a_test_leaves_the_recording_alone(folder):
+    source = """
+        from p import a
+        def test_inner(pytester):
+            pytester.makepyfile("def test(): pass")
+            pytester.runpytest_inprocess("--weaklink", "-p", "no:asyncio").assert_outcomes(passed=1)
+        def test_later(): a.add(-1, 1)
+        """
+    run_suite(folder, source, "--weaklink", "-p", "pytester", status=1)
+    assert outcomes(folder) == [("test_inner", "passed", "ok"), ("test_later", "failed", "failed")]
+
+
 def test_it_takes_over_from_weaklink_run(folder):
     run_suite(folder, PASSING, status=0)
     folder.weaklink("run", "-i", "p", "--", "python", "-m", "pytest", "--weaklink", "-p", "no:asyncio", "-W", "error")
@@ -237,6 +249,8 @@ def test_trouble_never_fails_the_suite(folder):
 
 
 def test_a_crashed_worker_leaves_an_incomplete_run(folder):
-    run_suite(folder, PASSING + "def test_dies(): import os; a.add(1, 1); os._exit(1)\n", "--weaklink", "-n1", status=1)
+    source = PASSING + "def test_dies(): import os; a.add(1, 1); os._exit(1)\n"
+    assert "3 passed, 1 crashed" in run_suite(folder, source, "--weaklink", "-n1", status=1).stdout
+    assert "never ended, so nothing is known of them: tests/test_it.py::test_dies" in folder.weaklink("blame").stdout
     report = folder.report()
     assert (report.runs, report.incomplete_runs) == (3, 1)

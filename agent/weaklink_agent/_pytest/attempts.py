@@ -44,14 +44,15 @@ class Attempt:
         elif report.when == "call":
             self._outcome, self._is_evidence = PASSED, True
 
-    def finish(self) -> str:
+    def finish(self) -> tuple[str, bool]:
+        """Returns its outcome, and whether it ran any traced code."""
         session, recorder = self._session, self._session.recorder
         recorder.surround(None)
-        ran = recorder.touched() if self._is_evidence else []
-        session.note("test", self._number, self._outcome, ",".join(map(str, ran)))
+        ran = recorder.touched()
+        session.note("test", self._number, self._outcome, ",".join(map(str, ran * self._is_evidence)))
         if self._link and self._is_evidence:
             session.blame.overrule(self._link, self._failure)
             recorder.end(self._link, None, 0)
         elif self._link:
             recorder.discard(self._link)
-        return self._outcome
+        return self._outcome, bool(ran)

@@ -15,6 +15,7 @@ from .._recorder import CannotRecordError
 from . import attempts, sources
 from .attempts import Attempt
 
+_CRASHED = "crashed"
 _OUTCOME_WORDS = {
     attempts.PASSED: "passed",
     attempts.FAILED: "failed",
@@ -22,11 +23,12 @@ _OUTCOME_WORDS = {
     attempts.TEARDOWN_ERROR: "with an error in tear-down",
     attempts.SKIPPED: "skipped",
     attempts.XFAILED: "expected to fail",
+    _CRASHED: "crashed, and so incomplete",
 }
 
 
 class Plugin:
-    """Under xdist the controller has one too, which records nothing and adds up what the workers tell it."""
+    """A test's outcome rides on its last report, so the summary is right wherever it ran: in a worker, or a fork."""
 
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
@@ -36,7 +38,7 @@ class Plugin:
         self._session: _session.Session | None = None
         self._attempt: Attempt | None = None
         self._outcomes: Counter[str] = Counter()
-        self._reached: set[str] = set()
+        self._has_reached_code = False
         self._notes: list[str] = []
         self._pid = os.getpid()
 
@@ -46,10 +48,7 @@ class Plugin:
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        outcomes, reached, notes = getattr(node, "workeroutput", {}).get("weaklink", ({}, [], []))
-        self._outcomes.update(outcomes)
-        self._reached.update(reached)
-        self._notes += notes
+        self._notes += getattr(node, "workeroutput", {}).get("weaklink", [])
 
     @pytest.hookimpl(hookwrapper=True)
     def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, Any, None]:
@@ -58,24 +57,26 @@ class Plugin:
             self._start(session.items)
         yield
         if self._session and os.getpid() == self._pid:
-            self._reached |= self._session.selector.traced_modules
             self._session.guarded(self._session.close)
         if self._worker:
-            told = dict(self._outcomes), sorted(self._reached), self._notes
-            self._config.workeroutput["weaklink"] = told  # type: ignore[attr-defined]
+            self._config.workeroutput["weaklink"] = self._notes  # type: ignore[attr-defined]
 
     def _start(self, items: list[pytest.Item]) -> None:
+        if _session.active and _session.active.is_testing:
+            self._notes.append("not recording: this pytest runs inside a test that is being recorded")
+            return
         if _session.active:  # under `weaklink run`
             _session.active.close()
         is_test = sources.TestFiles({str(item.path) for item in items if type(item).__name__ != "DoctestItem"})
         try:
             session = self._session = _session.start_session(self._settings, is_test=is_test)
         except CannotRecordError as error:
-            self._notes.append(f"not recording: {error}")
+            self._notes.append(f"not recording: {error}".replace("--store", "--weaklink-store"))
             return
         if session.fallback_reason:
             self._notes.append(f"used the slower Python recorder ({session.fallback_reason})")
-        session.note("suite", *self._suite, int(self._config.getoption("weaklink_append")), len(items))
+        # A definition, since the children that pytest-forked makes must have it too.
+        session.define("suite", *self._suite, int(self._config.getoption("weaklink_append")), len(items))
         if self._worker.get("workerid", "gw0") == "gw0":
             session.guarded(sources.note_modules, session)
 
@@ -94,12 +95,17 @@ class Plugin:
         if self._session and self._attempt and made.excinfo is None:
             self._session.guarded(self._attempt.take, made.get_result(), call.excinfo and call.excinfo.value)
             if call.when == "teardown":
-                self._finish()
+                made.get_result().weaklink = self._finish()
 
-    def _finish(self) -> None:
+    def _finish(self) -> tuple[str, bool] | None:
         attempt, self._attempt = self._attempt, None
-        if self._session and attempt and (outcome := self._session.guarded(attempt.finish)):
-            self._outcomes[outcome] += 1
+        return self._session.guarded(attempt.finish) if self._session and attempt else None
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        crash = (_CRASHED, False) if str(report.when) == "???" else None  # xdist's and pytest-forked's word for it
+        if told := getattr(report, "weaklink", None) or crash:
+            self._outcomes[told[0]] += 1
+            self._has_reached_code |= told[1]
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if not self._outcomes and not self._notes:
@@ -114,14 +120,13 @@ class Plugin:
         store = settings.store if store.startswith("..") else store
         tally = ", ".join(f"{outcomes[key]} {words}" for key, words in _OUTCOME_WORDS.items() if outcomes[key])
         terminalreporter.write_line(f"recorded in {store} as {settings.label!r}: {tally}")
-        if not self._reached:
+        if not self._has_reached_code:
             where = ", ".join(settings.include) or f"this project's folder, {settings.root}"
             terminalreporter.write_line(f"no test ran code of {where}. Name the package: --weaklink=PKG", yellow=True)
             return
         failed = any(outcomes[key] for key in (attempts.FAILED, attempts.SETUP_ERROR, attempts.TEARDOWN_ERROR))
         advice = "`weaklink blame` ranks the suspects" if failed else "`weaklink coverage` shows what they missed"
-        modules = f"{len(self._reached)} module{'s' * (len(self._reached) > 1)}"
-        terminalreporter.write_line(f"the tests reached {modules}; {advice}")
+        terminalreporter.write_line(advice)
 
 
 def _settings_of(config: pytest.Config) -> _settings.Settings:

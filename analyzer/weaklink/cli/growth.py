@@ -75,7 +75,7 @@ def execute(options: Namespace) -> int:
     else:
         result = growth_options.of_source(options.file, values)
 
-    with report.page(result, options.html):
+    with report.page(result, options.html, [options.file, options.effort]):
         if options.json:
             print(result.to_json())
         else:

@@ -98,7 +98,7 @@ def execute(options: Namespace) -> int:
         write_file(
             options.output, documents.as_text(refined._values, Path(options.output).suffix), "--output", keep=True
         )
-    with page(result, options.html):
+    with page(result, options.html, [*options.files, options.symptoms]):
         if options.json:
             print(result.to_json())
         else:

@@ -1,8 +1,9 @@
 """say how reliable the recorded program is, and what to fix first"""
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,11 +64,13 @@ def show(report: "Report", *, as_json: bool, html: str | None, everything: bool 
 
 
 @contextmanager
-def page(result: "Page", path: str | None) -> Iterator[None]:
+def page(result: "Page", path: str | None, inputs: Iterable[str | None] = ()) -> Iterator[None]:
     """Write the page if one is wanted, and say where after the rest has been printed."""
     if path is not None:
         from ..reports.html import to_html
 
+        if os.path.exists(path) and any(one and os.path.exists(one) and os.path.samefile(path, one) for one in inputs):
+            raise WeaklinkError(f"--html would write over {path}, which is an input. Give it another name.")
         write_file(path, to_html(result), "--html")
     yield
     if path is not None:

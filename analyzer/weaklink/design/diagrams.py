@@ -7,9 +7,12 @@ from functools import lru_cache
 MAX_NESTING, MAX_LINE = 30, 2000
 
 _NAME = r'"[^"]+"|[\w.@]+(?:[- ][\w.@]+)*?'
-_ARROW = r"(?:[ox](?=[<-]))?(?:<<?|//?|\\\\?)?-+(?:\[[^\]]*\]-*)?(?:>>?|//?|\\\\?|\)|x)?(?:[ox](?=\s|$))?"
+_ARROW = (
+    r"(?:[ox](?=[</\\-]))?(?:<<?|//?\|?|\\\\?\|?)?-+(?:\[[^\]]*\]-*)?(?:>>?|\|?//?|\|?\\\\?|\)|x)?(?:[ox](?=\s|$))?"
+)
 _MESSAGE = re.compile(
-    rf"(?:&\s*)?(?P<left>{_NAME}|[\[?]|)\s*(?P<arrow>{_ARROW})\s*[+-]?\s*(?P<right>{_NAME}|[\]?]|)"
+    rf"(?:&\s*|\{{\w+\}}\s*)?(?P<left>{_NAME}|[\[?]|)\s*(?:\(\d*\))?(?P<arrow>{_ARROW})(?:\(\d*\))?\s*[+-]?\s*"
+    rf"(?P<right>{_NAME}|[\]?]|)(?:\s+as\s+(?P<alias>{_NAME}))?"
     r"(?:\s*(?:\+\+|--|\*\*|!!|#\w+))*\s*(?::(?P<text>.*))?"
 )
 _DECLARATION = re.compile(
@@ -34,9 +37,16 @@ _PASSAGES = [
         (r"/'(?!.*'/).*", r".*'/"),
         (r"(?:skinparam|accDescr)\b.*\{", r"\}"),
         (r"<style>", r"</style>"),
+        (r"participant\s+\w+\s*\[", r"\]"),
+        (r"!else(?:if.*)?", r"!endif"),
         (r"---", r"---"),
     ]
 ]
+_NOT_FOLLOWED = {
+    "!include": "included files are not read, so any messages in them are left out",
+    "ref over": "a ref is not followed, so its messages are left out",
+    "!if": "conditions are not evaluated, and only the first branch is read",
+}
 
 
 class DiagramError(ValueError):
@@ -70,13 +80,15 @@ class Diagram:
     steps: list[Message | Fragment]
     actors: set[str]
     titles: dict[str, str]  # the other name of each participant that has one
+    left_out: list[tuple[int, str]]  # lines that may hide messages
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
+def _lines(text: str, left_out: list[tuple[int, str]]) -> list[tuple[int, str]]:
     lines = list(enumerate((line.strip() for line in text.split("\n")), 1))
-    starts = [at for at, (_, line) in enumerate(lines) if line.startswith(("@startuml", "sequenceDiagram"))]
+    starts = [at for at, (_, line) in enumerate(lines) if re.match(r"@startuml|sequenceDiagram\s*(;|$)", line)]
     if len(starts) > 1:
         raise DiagramError(starts[1] + 1, "a second diagram begins here. Give each use case its own file")
+    is_mermaid = bool(starts) and lines[starts[0]][1].startswith("sequenceDiagram")
     kept, closing = [], None
     for number, line in lines[starts[0] if starts else 0 :]:
         if len(line) > MAX_LINE:
@@ -85,22 +97,26 @@ def _lines(text: str) -> list[tuple[int, str]]:
             break
         if closing:
             closing = None if closing.fullmatch(line) else closing
-        elif not (closing := next((last for first, last in _PASSAGES if first.fullmatch(line)), None)):
-            kept.append((number, re.sub("/'.*?'/", "", line).strip().removesuffix(";")))
+            continue
+        left_out += [(number, what) for start, what in _NOT_FOLLOWED.items() if line.lower().startswith(start)]
+        if not (closing := next((last for first, last in _PASSAGES if first.fullmatch(line)), None)):
+            # In Mermaid a semicolon ends a statement, unless it closes an entity such as #59;
+            statements = re.sub(r"[#&]\w+;", " ", line).split(";") if is_mermaid and line[:2] != "%%" else [line]
+            kept += [(number, re.sub("/'.*?'/", "", one).strip().removesuffix(";")) for one in statements]
     return [(number, line) for number, line in kept if line]
 
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> Diagram:
     whole = Fragment("group", [Branch(0, "")])
-    diagram, open_ones, calls = Diagram(whole.branches[0].steps, set(), {}), [whole], list[Message]()
-    for number, line in _lines(text):
+    diagram, open_ones, calls = Diagram(whole.branches[0].steps, set(), {}, []), [whole], list[Message]()
+    for number, line in _lines(text, diagram.left_out):
         word, _, rest = line.replace("\t", " ").partition(" ")
         word, steps = word.partition("#")[0].lower(), open_ones[-1].branches[-1].steps
         is_keyword = word in (*_OPENERS, "else", "and", "option", "end", "return") and not re.match(r"\s*<?<?-", rest)
         if found := _DECLARATION.fullmatch(line):
             _declare(diagram, found)
-        elif not is_keyword and (message := _message(number, line)):
+        elif not is_keyword and (message := _message(diagram, number, line)):
             steps.append(message)
             if calls and (message.sender, message.receiver) == (calls[-1].receiver, calls[-1].sender):
                 calls.pop()
@@ -135,12 +151,14 @@ def _declare(diagram: Diagram, found: re.Match[str]) -> None:
         diagram.actors.update(names)
 
 
-def _message(number: int, line: str) -> Message | None:
+def _message(diagram: Diagram, number: int, line: str) -> Message | None:
     found = _MESSAGE.fullmatch(line)
     if not found or not found["arrow"].strip("-") or not (found["left"] or found["right"]):
         return None
     if _SKIPPED.match(line) and " " in found["left"]:  # as `title a -> b`
         return None
     left, right = (found[side].strip('"[]?') for side in ("left", "right"))
+    if found["alias"]:
+        diagram.titles |= {right: (alias := found["alias"].strip('"')), alias: right}
     points_left = found["arrow"].lstrip("ox")[0] != "-" and found["arrow"].rstrip("ox")[-1] in "-]"
     return Message(number, *((right, left) if points_left else (left, right)), (found["text"] or "").strip())

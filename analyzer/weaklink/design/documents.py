@@ -16,7 +16,7 @@ from ..errors import WeaklinkError
 from ..importers.text import TextFile, head_of, opened
 from ..system.names import did_you_mean
 from . import keys, tables
-from .nodes import closest, plain_key
+from .nodes import Node, Reading, closest, plain_key
 
 MAX_BYTES, MAX_VALUES, MAX_DEPTH, MAX_BASES = 100_000_000, 5_000_000, 20, 10
 MAX_YAML_BYTES = 5_000_000  # its parser is slow
@@ -28,11 +28,13 @@ _SECTIONS = {
     "actors": keys.ACTOR,
 }
 _ALTERNATIVES = [
-    {"reliability", "failure_probability", "failure_rate", "mttf"},
+    {"reliability", "failure_probability", "failure_rate", "mttf", "versions"},
+    {"copies", "versions", "parallel"},
     {"repair_time", "repair_rate"},
     {"diagram", "start"},
     {"use_cases", "comparisons"},
 ]
+_WHOLE_ROWS = ("next", "symptoms", "use_cases", "start")
 Table = dict[str, Any]
 
 
@@ -56,7 +58,8 @@ class Document:
                 name, (its_key, *inner) = _named(".".join(parts[:cut]), names), parts[cut:]
                 if name is not None and (its_key := plain_key(its_key)) in known and isinstance(names[name], dict):
                     row = names[name].get(its_key)
-                    within = {**(row if isinstance(row, dict) else {}), ".".join(inner): value}
+                    is_whole = its_key in _WHOLE_ROWS and bool(inner)
+                    within = _with_cell(row, ".".join(inner), Node(value, key, Reading(flag)), is_whole=is_whole)
                     names[name] = _overridden(names[name], {its_key: within if inner else value})
                     return Document(self.source, self.name, values, self.notes)
         options = [
@@ -67,6 +70,15 @@ class Document:
         ]
         remedy = did_you_mean(key, options) or " Write NAME.KEY, as in db.retries."
         raise WeaklinkError(f"{flag}: {self.source} has no {key[:200]}.{remedy}")
+
+
+def _with_cell(row: object, name: str, node: Node, *, is_whole: bool) -> Table:
+    """In a row that adds up to 1, the others make room in proportion."""
+    if not is_whole:
+        return {**(row if isinstance(row, dict) else {}), name: node.value}
+    chance = float(node.chance())
+    others = {other: share for other, _, share in Node(row, node.key, node.reading).row() if other != name and share}
+    return {other: share * (1 - chance) / sum(others.values()) for other, share in others.items()} | {name: chance}
 
 
 def _section(values: Table, name: str) -> Table:

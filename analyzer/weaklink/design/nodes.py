@@ -30,12 +30,12 @@ _SPELLINGS = {
     "day": "d",
     "year": "y",
 }
-_NUMBERS = Numbers((), ";")  # a lone comma marks decimals
+_NUMBERS = Numbers(())  # which refuses 1,500, as it could be either
 
 
 @dataclass
 class Reading:
-    """One reading of a design. With a `draw`, each range gives a random value; without, its middle."""
+    """One reading of a design. With a `draw`, each range gives a random value; without, its mean."""
 
     source: str
     draw: int | None = None
@@ -47,7 +47,7 @@ class Reading:
         self.has_ranges = True
         low, high = ends[0], ends[-1]
         if self.draw is None or low == high:
-            return ends[1] if len(ends) == 3 else (low + high) / 2
+            return sum(ends, Decimal(0)) / len(ends)
         chance = _strata(key)[self.draw]
         if len(ends) == 3:  # triangular
             peak = float((ends[1] - low) / (high - low))

@@ -9,7 +9,7 @@ from .nodes import Node, closest
 
 MAX_COMPONENTS, MAX_COPIES, MAX_RETRIES, MAX_TRIALS = 20_000, 100, 100, 100_000
 _MAX_NESTING = 30
-_WAYS_TO_FAIL = ("reliability", "failure_probability", "failure_rate")
+_WAYS_TO_FAIL = ("reliability", "failure_probability", "failure_rate", "versions")
 _WAYS_TO_SPREAD = ("copies", "versions", "parallel")
 
 
@@ -81,7 +81,7 @@ class Parts(dict[str, Part]):
         for ways in (_WAYS_TO_FAIL, _WAYS_TO_SPREAD):
             if len(chosen := [key for key in ways if key in given]) > 1:
                 raise node.error(f"has both {chosen[0]} and {chosen[1]}. Keep one.")
-        if not given.keys() & {*_WAYS_TO_FAIL, "versions", "parallel"}:
+        if not given.keys() & {*_WAYS_TO_FAIL, "parallel"}:
             raise node.error("needs a reliability, such as 0.999, or a failure_rate and a time.")
         for key, read in (
             ("time", Node.time),

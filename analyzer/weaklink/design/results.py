@@ -182,6 +182,7 @@ class DesignReport(Result):
 
 @dataclass(frozen=True)
 class DesignChoice(Result):
-    best: str | None  # the most reliable; None where they are equal
+    best: str | None  # the most reliable; None where all are equal
+    as_good: list[str]  # those that equal it, and cost no less
     best_in: float | None  # the share of draws from the ranges in which it is
     designs: list[DesignReport]

@@ -3,23 +3,16 @@
 A message begins a visit to its receiver. If its sender is not where control was, control first returns there.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Collection
 
-from . import diagrams
+from . import diagrams, guards
 from .diagrams import Branch, DiagramError, Fragment, Message
 from .nodes import Node, closest, summed
 from .parts import Parts
 from .states import END, Row, State, States
 
 _MOST_UNROLLED, _USUAL_ROUNDS, _MOST_STEPS = 20, 2.0, 1_000_000
-_CHANCE = re.compile(
-    r"(?<![<>=\d.])\s?(\d+(?:\.\d+)?)\s*%|\bp\s*=\s*(\d*\.?\d+)|(?:^|[(\[{])\s*(0?\.\d+)\s*(?:$|[)\]}])", re.IGNORECASE
-)
-_NUMBER = r"(\d+(?:\.\d+)?)"
-_ROUNDS = re.compile(rf"{_NUMBER}(?:\s*(?:\.\.|-|,|to)\s*{_NUMBER})?\s*(?:times|x\b|×|rounds|\W*$)", re.IGNORECASE)
-_TIME = re.compile(rf"[({{\[]\s*({_NUMBER}\s*(?:ns|us|µs|ms|s|min|h))\s*[)}}\]]")
 
 # Where control may be between two steps: a state or a junction, and the component there. With each is the chance of
 # coming here from it. Junctions are numbered below END, and removed once the diagram is read.
@@ -41,6 +34,7 @@ class _Unfolding:
         self._node, self._diagram, self._parts, self._actors, self._states = node, diagram, parts, actors, states
         self._junctions: dict[int, Row] = {}
         self._steps_taken, first = 0, len(states)
+        node.reading.warnings += [f"{node.key}, line {line}: {what}." for line, what in diagram.left_out]
         beginning = self._junction()
         self._lead(self._steps(diagram.steps, {(beginning, None): 1.0}), END)
         if len(states) == first:
@@ -94,20 +88,26 @@ class _Unfolding:
             return found
         if not name or name in self._diagram.actors or any(closest(one, self._actors) for one in names):
             return None
-        where = Node(None, f"{self._node.key}, line {line},", self._node.reading)
-        return where.one_of(self._parts.nodes, "component or actor", name)
+        return self._at(line).one_of(self._parts.nodes, "component or actor", name)
 
     def _message(self, message: Message, frontier: Frontier) -> Frontier:
         sender, receiver = (self._component(name, message.line) for name in (message.sender, message.receiver))
         if elsewhere := {place: chance for place, chance in frontier.items() if sender and place[1] != sender}:
             frontier = {place: chance for place, chance in frontier.items() if place not in elsewhere}
             frontier |= self._visit(elsewhere, sender, None)
-        if receiver == sender:
-            return frontier
-        found = _TIME.search(message.text)
-        return self._visit(
-            frontier, receiver, Node(found[1], self._node.key, self._node.reading).time() if found else None
-        )
+        written = guards.time_in(message.text)
+        time = self._at(message.line, written).time() if written else None
+        if receiver != sender or not receiver:
+            return self._visit(frontier, receiver, time)
+        (source, _), chance = next(iter(frontier.items()))
+        if time is not None and len(frontier) == chance == 1 and source >= 0:  # it is more work in the same visit
+            self._states[source].time = (self._states[source].time or 0) + time
+        elif time is not None:
+            return self._visit(frontier, receiver, time)
+        return frontier
+
+    def _at(self, line: int, value: str | None = None) -> Node:
+        return Node(value, f"{self._node.key}, line {line},", self._node.reading)
 
     def _visit(self, frontier: Frontier, component: str | None, time: float | None) -> Frontier:
         target = self._states.add(State(component, self._node, time=time)) if component else self._junction()
@@ -122,6 +122,8 @@ class _Unfolding:
             # Parallel branches must all succeed, as if they ran in turn.
             return self._steps([step for branch in fragment.branches for step in branch.steps], frontier)
         branches = fragment.branches + [Branch(first.line, "")] * (len(fragment.branches) == 1)
+        if fragment.kind == "critical":  # its body always runs, and then perhaps one of its options
+            frontier, branches = self._steps(first.steps, frontier), [Branch(first.line, ""), *branches[1:]]
         ends = [
             self._steps(branch.steps, _times(frontier, chance))
             for branch, chance in zip(branches, self._chances(fragment.kind, branches), strict=True)
@@ -131,27 +133,29 @@ class _Unfolding:
         return _together(ends)
 
     def _chances(self, kind: str, branches: list[Branch]) -> list[float]:
-        found = [_CHANCE.search(branch.guard) for branch in branches]
-        given = [one and (float(one[1]) / 100 if one[1] else float(one[2] or one[3])) for one in found]
+        found = [self._at(branch.line, guards.chance_in(branch.guard)) for branch in branches]
+        given = [float(one.chance()) if one.value else None for one in found]
         total, missing = sum(one or 0 for one in given), given.count(None)
         if total > 1.011 or (not missing and total < 0.989):
             raise DiagramError(branches[0].line, f"the chances of this {kind} add up to {total:.0%}. Make them 100%")
         if missing > 1:
             self._warn(
-                branches[0], f"this {kind} lacks chances, so its branches are taken as equally likely", f"{kind} 30%"
+                branches[0],
+                f"this {kind} lacks chances, so its branches are taken as equally likely",
+                f"{'option' if kind == 'critical' else kind} (30%)",
             )
         rest = max(1 - total, 0) / max(missing, 1)
         return [(rest if one is None else one) / (total + rest * missing) for one in given]
 
     def _loop(self, branch: Branch, steps: list[Message | Fragment], frontier: Frontier) -> Frontier:
-        found = _ROUNDS.search(branch.guard)
+        found = guards.rounds_in(branch.guard)
         if not found:
             self._warn(
                 branch,
                 f"this loop has no count, so it is taken to run {_USUAL_ROUNDS:g} times on average",
                 "loop 3 times",
             )
-        low, high = (float(found[1]), float(found[2] or found[1])) if found else (_USUAL_ROUNDS, _USUAL_ROUNDS)
+        low, high = found or (_USUAL_ROUNDS, _USUAL_ROUNDS)
         if not low <= high <= 1e9:
             raise DiagramError(branch.line, "a loop's count must be in rising order, and at most a billion")
         ends = []

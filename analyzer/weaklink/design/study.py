@@ -205,11 +205,12 @@ def _choice(reports: list[DesignReport]) -> DesignChoice:
         )
         return float(f"{risk:.9g}"), float(f"{down:.9g}")
 
-    best, second = sorted(reports, key=merit)[:2]
-    if merit(best) == merit(second):
-        return DesignChoice(None, None, reports)
+    ranked = sorted(reports, key=lambda one: (merit(one), one.cost or 0))
+    best, equals = ranked[0], [one.name for one in ranked[1:] if merit(one) == merit(ranked[0])]
+    if len(equals) == len(reports) - 1:
+        return DesignChoice(None, [], None, reports)
     draws = min((len(one._risks) for one in reports if one._risks), default=0)
-    if not draws or merit(best)[0] == merit(second)[0]:
-        return DesignChoice(best.name, None, reports)
+    if not draws or merit(best)[0] == merit(ranked[1])[0]:
+        return DesignChoice(best.name, equals, None, reports)
     risks = np.array([one._risks[:draws] or [merit(one)[0]] * draws for one in reports])
-    return DesignChoice(best.name, float(np.mean(risks[reports.index(best)] <= risks.min(axis=0))), reports)
+    return DesignChoice(best.name, equals, float(np.mean(risks[reports.index(best)] <= risks.min(axis=0))), reports)

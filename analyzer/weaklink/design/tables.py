@@ -7,11 +7,11 @@ from typing import Any
 
 from ..errors import WeaklinkError
 from ..importers import sheets
-from ..importers.cells import NO, is_number
+from ..importers.cells import NO, Numbers, is_number
 from ..importers.sheets import Sheet
 from ..importers.text import head_of
 from . import keys
-from .nodes import closest, plain_key
+from .nodes import Node, Reading, closest, plain_key
 
 _OTHER_NAMES = {
     "name": ("component", "component_name", "module", "service", "id"),
@@ -96,9 +96,25 @@ def _sheets(path: Path, encoding: str | None) -> list[Sheet]:
     return [sheets.from_text(path, encoding, _merit)]
 
 
-def _value(cell: str, unit: str = "") -> Any:
-    ends = [end + unit * is_number(end) for end in _RANGE.split(cell)]
-    return ends if len(ends) > 1 else ends[0]
+class _Cells:
+    """Reads numbers, whose decimal mark is that of the sheet's others."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._numbers = Numbers((cell for _, cells in sheet.rows for cell in cells if is_number(cell)), sheet.separator)
+
+    def number(self, row: int, column: int, unit: str = "", *, is_chance: bool = False) -> Any:
+        """A range is a list. What is not a plain number is left for the design to read."""
+        ends = _RANGE.split(self._sheet.rows[row][1][column])
+        try:
+            ends = [f"{self._numbers.read(end)}{unit}" if is_number(end) else end for end in ends]
+            for end in ends * is_chance:
+                Node(end, "", Reading("")).chance()
+        except ValueError as error:
+            raise self._sheet.bad_cell(row, column, str(error)) from None
+        except WeaklinkError:
+            raise self._sheet.bad_cell(row, column, "it must be from 0 to 1, or a percentage such as 70%") from None
+        return ends if len(ends) > 1 else ends[0]
 
 
 def _add_components(
@@ -111,29 +127,25 @@ def _add_components(
     read = [role for (role, _), read in zip(roles, is_read, strict=True) if read]
     if twice := next((role for role in read if read.count(role) > 1), None):
         raise WeaklinkError(f"{sheet.name} has two columns for {twice}. Keep one.")
+    numbers = _Cells(sheet)
     name_at = [role for role, _ in roles].index("name")
     for row, (_, cells) in enumerate(sheet.rows):
         if not (name := cells[name_at]) or name in components:
             raise sheet.bad_cell(row, name_at, "each component needs a name of its own")
         own = components[name] = {}
-        for (role, unit), cell in zip(roles, cells, strict=True):
+        for column, ((role, unit), cell) in enumerate(zip(roles, cells, strict=True)):
+            kind = keys.COMPONENT[role][0] if cell and role in _OF_CELLS else None
             if role == "start" and cell.lower() not in NO:
                 starts[name] = cell if is_number(cell.rstrip("% ")) else 1
-            elif cell and role in _OF_CELLS:
-                kind = keys.COMPONENT[role][0]
-                is_list = kind in ("names", "members")
-                own[role] = (
-                    re.split(r"\s*[;+]\s*|,\s+", cell)
-                    if is_list
-                    else _value(cell, unit * ("cost" not in role))
-                    if kind == "number"
-                    else cell
-                )
+            elif kind == "number":
+                own[role] = numbers.number(row, column, unit * ("cost" not in role))
+            elif kind:
+                own[role] = re.split(r"\s*[;+]\s*|,\s+", cell) if kind in ("names", "members") else cell
 
 
 def _transitions(sheet: Sheet) -> list[tuple[int, str, str, str, Any, Any]]:
     """A list of transitions, or else a matrix with the sources down its first column."""
-    roles = list(map(_role, sheet.headings))
+    roles, numbers = list(map(_role, sheet.headings)), _Cells(sheet)
     place = {role: at for at, (role, _) in enumerate(roles)}
     if {"from", "to"} <= place.keys():
         if "probability" not in place:
@@ -144,9 +156,9 @@ def _transitions(sheet: Sheet) -> list[tuple[int, str, str, str, Any, Any]]:
                 if not cells[place[role]]:
                     raise sheet.bad_cell(row, place[role], "it needs a value")
             source, after, target = (cells[place[role]] if role in place else "" for role in ("from", "after", "to"))
-            chance, interface = (
-                _value(cells[place[role]], roles[place[role]][1]) if role in place else ""
-                for role in ("probability", "interface")
+            chance = numbers.number(row, place["probability"], roles[place["probability"]][1], is_chance=True)
+            interface = (
+                numbers.number(row, place["interface"], roles[place["interface"]][1]) if "interface" in place else ""
             )
             found.append((line, source, after, target, chance, interface))
         return found
@@ -156,8 +168,8 @@ def _transitions(sheet: Sheet) -> list[tuple[int, str, str, str, Any, Any]]:
             "Transitions need from, to and probability, or a matrix with a column headed end."
         )
     return [
-        (line, cells[0], "", target, _value(cell), "")
-        for line, cells in sheet.rows
-        for target, cell in zip(sheet.headings[1:], cells[1:], strict=True)
-        if cell.strip("0.,%- ") and target.lower() not in ("total", "sum")
+        (line, cells[0], "", target, numbers.number(row, column, is_chance=True), "")
+        for row, (line, cells) in enumerate(sheet.rows)
+        for column, target in enumerate(sheet.headings)
+        if column and cells[column].strip("0.,%- ") and target.lower() not in ("total", "sum")
     ]

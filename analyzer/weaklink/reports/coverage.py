@@ -24,7 +24,7 @@ def evidence(result: Coverage) -> str:
     tests = f"{words.count(result.suite.tests, 'test')} ({outcomes})"
     if result.usage_runs is None:
         calls = sum(bool(one.tests) for one in result.calls)
-        return f"{tests} make {words.count(calls, 'different call')}. To weigh them by real use, add --usage."
+        return f"{tests}, with {words.count(calls, 'different call')}. To weigh them by real use, add --usage."
     return f"{tests}, against {words.count(result.usage_runs, 'run')} of {result.usage or 'real use'}."
 
 
@@ -51,8 +51,8 @@ def about_field(field: Field) -> list[str]:
     said = [f"The tests support a reliability of at least {words.percent(field.reliability.interval[0])} in real use."]
     if field.tested_runs < 1 - 1e-12:
         said.append(
-            f"They say nothing of the {words.percent(1 - field.tested_runs)} of runs that make an untested call, "
-            f"and {words.span(field.of_tested_runs)} for the rest."
+            f"They say nothing of the {words.percent(1 - field.tested_runs)} of runs that make an untested call. "
+            f"For the other runs they support {words.span(field.of_tested_runs)}."
         )
     elif field.of_tested_runs.estimate < 1:
         said.append(f"Their estimate is {words.percent(field.reliability.estimate)}.")

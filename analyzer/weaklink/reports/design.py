@@ -66,6 +66,8 @@ def promise(report: DesignReport, first: DesignedComponent) -> str:
 def verdict(choice: DesignChoice) -> str:
     if choice.best is None:
         return "These designs are equally reliable"
+    if choice.as_good:
+        return f"Best, and equally so: {'; '.join([choice.best, *choice.as_good])}"
     sure = "" if choice.best_in is None else f", in {choice.best_in:.0%} of draws from the ranges"
     what = "reliable" if len({one.reliability.estimate for one in choice.designs}) > 1 else "available"
     return f"The {'most' if len(choice.designs) > 2 else 'more'} {what} is {choice.best}{sure}"

@@ -59,6 +59,7 @@ class Ingest:
         self._loaded = {row[:2]: row[2] for row in connection.execute("FROM raw.segments").fetchall()}
         self._function_ids = {row[1:]: row[0] for row in connection.execute("FROM raw.functions").fetchall()}
         self._local_functions: tuple[int, dict[int, int]] = (0, {})  # of the latest process
+        self._testing = {row[0] for row in connection.execute("SELECT process_id FROM raw.suites").fetchall()}
         self._sized: set[tuple[int, int]] = set()
         self._changed: dict[int, ProcessRow] = {}
         self._open_runs: dict[int, Columns] = {}
@@ -151,7 +152,10 @@ class Ingest:
             elif kind == "test":
                 ran = [local[number] for number in map(int, filter(None, fields[2].split(","))) if number in local]
                 self._rows["tests"].append((process.process_id, *fields[:2], str(ran)))
-            elif kind in ("name", "remark", "suite", "source"):
+            elif kind == "suite" and process.process_id not in self._testing:
+                self._testing.add(process.process_id)
+                self._rows["suites"].append((process.process_id, *fields))
+            elif kind in ("name", "remark", "source"):
                 self._rows[f"{kind}s"].append((process.process_id, *fields))
         ids = np.zeros(max(local, default=0) + 2, np.int32)
         ids[list(local)] = list(local.values())

@@ -129,7 +129,8 @@ def _unmatched_packages(survey: Survey) -> list[str]:
             why = "the program imported nothing of that name." + (
                 did_you_mean(package, imported) or (f" It imported: {', '.join(imported[:12])}." if imported else "")
             )
-        warnings.append(f"Nothing matched -i {package}: {why}")
+        flag = "--weaklink=" if all(process.runs_tests for process in processes) else "-i "
+        warnings.append(f"Nothing matched {flag}{package}: {why}")
     return warnings
 
 

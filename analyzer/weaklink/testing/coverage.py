@@ -180,5 +180,5 @@ def _field(study: Study, facts: _Facts) -> Field | None:
     low, high = of_tested.interval
     # Nothing is known of the untested runs, so only where there are none is there an estimate for all.
     overall = Estimate(of_tested.estimate if share > 1 - 1e-12 else None, (share * low, 1 - share * (1 - high)))
-    limit = " -> ".join(study.paths.names(weakest))
+    limit = " → ".join(study.paths.names(weakest))
     return Field(overall, share, of_tested, limit, int(facts.passed[weakest]), observed, _ASSUMPTIONS)

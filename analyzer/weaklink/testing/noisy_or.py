@@ -87,7 +87,7 @@ class _Model:
 def _weights(evidence: Evidence) -> Floats:
     """What each test is worth. The cases of one test, and tests that fail together, are far from independent.
 
-    The discounts are such that, on seeded faults, the first suspect is right about as often as the model claims.
+    The discounts were chosen on seeded faults, to bring what the model claims near to how often it is right.
     """
     _, like, cases = np.unique(2 * evidence.family + evidence.failed, return_inverse=True, return_counts=True)
     weights = cases[like] ** -0.5

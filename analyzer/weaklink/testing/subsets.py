@@ -1,5 +1,6 @@
 """Chooses among the tests that there are."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,6 +9,7 @@ from weaklink_agent._pytest.attempts import MAX_TEST_ID
 
 from ..errors import WeaklinkError
 from ..system.names import resolve
+from ..system.plan import UNATTRIBUTED
 from .covers import fewest
 from .results import ChosenTests
 from .study import Study
@@ -33,12 +35,21 @@ def _subset(study: Study, warnings: list[str]) -> tuple[list[int], bool]:
 
 def _touching(study: Study, wanted: list[str], warnings: list[str]) -> set[int]:
     paths, rows = study.paths, set()
-    known = {*study.plan.symbols, *(source.module for source in study.modules if study.plan.by == "module")}
+    components = {*study.plan.symbols, *(source.module for source in study.modules)} - {UNATTRIBUTED}
+    known = {name[: cut.start()] for name in components for cut in re.finditer("[.:]|$", name)}
     for text in wanted:
-        names = [resolve(part.strip(), known, "component", "--touching") for part in text.split("->")]
+        names = [
+            resolve(part, known, "component", "--touching") for part in re.split(r"\s*(?:->|→|↩)\s*", text.strip())
+        ]
         if len(names) > paths.top_order + 1:
             raise WeaklinkError(f"--touching {text} is longer than the paths counted. Add --order {len(names) - 1}.")
-        numbers = [one for one, path in enumerate(paths.all) if len(path) == len(names) and paths.names(one) == names]
+        # A package or a module stands for its parts.
+        parts = [re.compile(re.escape(name) + "(?:[.:]|$)") for name in names]
+        numbers = [
+            one
+            for one, path in enumerate(paths.all)
+            if len(path) == len(names) and all(map(re.match, parts, paths.names(one)))
+        ]
         found = study.takers[:, numbers].indices.tolist()
         if not found:
             warnings.append(f"No test touches {' -> '.join(names)}.")

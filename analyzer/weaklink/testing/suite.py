@@ -46,7 +46,9 @@ def latest_suite(store: Path, sources: Sources, wanted: Filter) -> LatestSuite:
     outcomes = dict(Counter(one.outcome for one in attempts).most_common())
     summary = SuiteRun(current[-1].label, iso_time(current[-1].start_ns), len(newest), outcomes)
     warnings = advice.about_recording(runs.survey) if runs.survey.entries else []
-    warnings += _about_size(len(newest), current, history[:first])
+    if cut_off := [one.name for one in runs.survey.entries if one.incomplete_runs]:
+        warnings.append(f"These tests never ended, so nothing is known of them: {', '.join(cut_off[:5])}.")
+    warnings += _about_size(len({*newest, *cut_off}), current, history[:first])
     earlier = Filter(suites=tuple(one.token for one in history[:first])) if first else None
     return LatestSuite(runs, summary, [one for one in attempts if one.run], warnings, earlier)
 
@@ -66,7 +68,7 @@ def _about_size(tests: int, current: list[Suite], earlier: list[Suite]) -> list[
         return [f"The last run of the suite stopped after {tests:,} of its {current[-1].collected:,} tests."]
     if earlier and tests < earlier[-1].collected / 2:
         return [
-            f"The last run of the suite had {tests:,} tests, and supersedes one with {earlier[-1].collected:,}. "
+            f"The last run of the suite ran {tests:,}, and supersedes one of {earlier[-1].collected:,} tests. "
             "Run the whole suite again, or add a part to it with `pytest --weaklink --weaklink-append`."
         ]
     return []
