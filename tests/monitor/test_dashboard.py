@@ -226,8 +226,37 @@ def test_old_runs_are_rolled_up_and_still_counted(folder):
     assert folder.sql("SELECT caller, callee, sum(calls) FROM rolled_calls GROUP BY ALL ORDER BY ALL") == calls
     assert folder.sql("SELECT component, sum(failures) FROM rolled_failures GROUP BY ALL") == [("price", 30)]
     assert folder.sql("SELECT count(*) FROM raw.spans") == [(300,)]
+    (folder.path / "again.pb").write_bytes(Batch(3).body(start_ns=now - 10 * day_ns))
+    assert "may be counted already" in folder.weaklink("import", "again.pb", status=2).stderr
     report = folder.report()
     assert report.runs == 30 and any("rolled up" in warning for warning in report.warnings)
+
+
+def test_the_api_is_current_through_wrong_clocks_and_a_cleared_store(folder):
+    def arrive(traces, total, **options):
+        running.request("/v1/traces", Batch(traces).body(**options), PROTOBUF)
+        eventually(lambda: running.json("/api/v1/summary")["runs"] == total)
+        assert (
+            running.json("/api/v1/report")["runs"]
+            == metrics(running)["runs_total", "front:GET /cart", "ok"] + (total + 9) // 10
+            == total
+        )
+
+    with folder.serving() as running:
+        arrive(300, 300)
+        arrive(10, 310, start_ns=time.time_ns() + 400 * 86400 * 10**9)
+        assert running.json("/api/v1/summary")["step"] == 1
+        folder.store.rename(folder.path / "cleared")
+        arrive(20, 20)
+
+
+def test_the_headline_is_of_the_current_release(folder, page):
+    with folder.serving() as running:
+        for release, fail_every in (("1.0", 20), ("1.1", 4)):
+            running.request("/v1/traces", Batch(300, fail_every).body(), PROTOBUF | {"Weaklink-Release": release})
+        page.goto(running.url)
+        expect(page.locator("#reliability")).to_have_text("75.0%")
+        page.goto("about:blank")
 
 
 def test_labels_are_bounded_and_stay_text(folder):

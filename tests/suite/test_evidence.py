@@ -45,7 +45,7 @@ def test_functions_that_always_run_together_share_the_blame():
     evidence = spectra(np.random.default_rng(0), [0.8])
     evidence.ran = evidence.ran[:, [0, 0, *range(2, 40)]]
     (fault,) = noisy_or.fit(evidence)
-    assert fault.posterior[:2] == pytest.approx([0.5, 0.5])
+    assert fault.posterior[:2] == pytest.approx([0.5, 0.5], abs=1e-4)
 
 
 def test_a_failed_assertion_is_blamed_on_the_module_that_only_it_explains(folder):

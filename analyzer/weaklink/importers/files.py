@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import WeaklinkError
 from ..results import Result
-from ..store import span_tables, stored_spans, visit_logs
+from ..store import rollup, span_tables, stored_spans, visit_logs
 from ..store.database import writing
 from ..store.imported import Writer
 from ..store.schema import SPANS, VISITS, Connection
@@ -52,6 +52,7 @@ def import_files(
         if not tables and not any(file.records for file in traces):
             raise WeaklinkError(" ".join([*result.warnings[:3], "Name a file that has some."]))
         connection.begin()
+        doubtful = rollup.overlapping(connection)
         if span_files := {name: table for name, table in tables.items() if table.kind == SPANS}:
             _add_spans(connection, span_files, label, release, result)
         if traces:
@@ -59,6 +60,11 @@ def import_files(
         for name, table in tables.items():
             if table.kind == VISITS:
                 _add_log(connection, name, table, label, release, result)
+        if rollup.overlapping(connection) > doubtful:
+            raise WeaklinkError(
+                "Runs of this time and label have been rolled up, so these may be counted already. "
+                "Nothing was imported. If they are others, give them another --label or --store."
+            )
         connection.commit()
     result.warnings = list(dict.fromkeys(result.warnings))
     return result

@@ -13,7 +13,6 @@ from .monitor import Later, Monitor
 from .query import CALLS, SCOPE, WHATIF, Query
 from .results import CallPage, ComponentDetail, Regimes, Run, Status, Summary
 
-_PATIENCE_SECONDS = 30.0
 _STALLED_SECONDS = 300
 
 
@@ -56,9 +55,9 @@ def _component(monitor: Monitor, query: Query) -> ComponentDetail:
     with monitor.view(query) as view:
         name = details.component_named(view, query.get("name", default=""))
         step, timeline, slow = view.step_ns / 1e9, view.timeline(name), view.later()
-    report = slow.report(_PATIENCE_SECONDS)
+    report = slow.report()
     try:
-        growth = slow.growth(_PATIENCE_SECONDS).get(name)
+        growth = slow.growth().get(name)
     except BusyError:
         raise
     except WeaklinkError:  # there is nothing to fit
@@ -75,21 +74,21 @@ ENDPOINTS = [
         "The report, of the latest million calls",
         Report,
         SCOPE,
-        lambda monitor, query: later(monitor, query).report(_PATIENCE_SECONDS),
+        lambda monitor, query: later(monitor, query).report(),
     ),
     Endpoint(
         "/api/v1/regimes",
         "Health regimes, and whether the system is degraded now",
         Regimes,
         SCOPE,
-        lambda monitor, query: later(monitor, query).regimes(_PATIENCE_SECONDS),
+        lambda monitor, query: later(monitor, query).regimes(),
     ),
     Endpoint(
         "/api/v1/whatif",
         "Reliability after fixes, or under other traffic",
         WhatIf,
         SCOPE | WHATIF,
-        lambda monitor, query: later(monitor, query).whatif(_PATIENCE_SECONDS),
+        lambda monitor, query: later(monitor, query).whatif(),
     ),
     Endpoint("/api/v1/components/{name}", "One component", ComponentDetail, SCOPE, _component),
     Endpoint("/api/v1/calls", "The call log, newest first", CallPage, SCOPE | CALLS, _calls),

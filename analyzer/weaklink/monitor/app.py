@@ -11,7 +11,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from ..errors import WeaklinkError
-from ..store.shared import BusyError
+from ..store.shared import BusyError, UnusableError
 from . import api, openapi, pages
 from .guard import Guard, Refusal
 from .metrics import Metrics
@@ -95,7 +95,13 @@ class Routes:
         except Refusal as refusal:
             response = self._refuse(request, refusal.status, str(refusal))
         except WeaklinkError as error:
-            status = 503 if isinstance(error, BusyError) else 404 if isinstance(error, NotFoundError) else 400
+            status = (
+                503
+                if isinstance(error, BusyError | UnusableError)
+                else 404
+                if isinstance(error, NotFoundError)
+                else 400
+            )
             response = self._refuse(request, status, str(error))
         response.headers.update(_HEADERS)
         return response

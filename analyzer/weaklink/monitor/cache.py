@@ -13,6 +13,7 @@ Answer = TypeVar("Answer")
 _MOST_KEPT, _MOST_WAITING = 32, 8
 _QUICK_SECONDS = 0.3  # an answer that costs less is always made anew when the store has changed
 _REST = 5  # times its cost, before a dearer one is. That bounds the share of a core that it takes
+_LONGEST_SECONDS = 30
 _OLDEST_SECONDS = 60  # a window such as "the last hour" moves even while the store stands still
 
 
@@ -35,26 +36,34 @@ class Cache(Generic[Answer]):
         self._lock = threading.Lock()
         self._worker = futures.ThreadPoolExecutor(1)
 
-    def get(self, key: Hashable, version: object, make: Callable[[], Answer], patience: float) -> Answer:
-        """The latest answer that is to be had within so many seconds. It raises what `make` did."""
+    def get(self, key: Hashable, version: object, make: Callable[[], Answer], patience: float | None) -> Answer:
+        """The latest answer that is to be had within so many seconds, or with None a current one.
+
+        It raises what `make` did.
+        """
+        coming, done, is_quick = self._start(key, version, make, insists=patience is None)
+        if patience is None and coming and futures.wait([coming], _LONGEST_SECONDS).done and not coming.exception():
+            coming, done, _ = self._start(key, version, make, insists=True)  # that one may be of an earlier version
+        seconds = _LONGEST_SECONDS if patience is None else patience * (is_quick or not done)
+        if coming and futures.wait([coming], seconds).done and not (done and isinstance(coming.exception(), BusyError)):
+            done = coming
+        if not done:
+            raise PendingError("That is being worked out. Ask again in a moment.")
+        return done.result()
+
+    def _start(
+        self, key: Hashable, version: object, make: Callable[[], Answer], *, insists: bool
+    ) -> tuple["futures.Future[Answer] | None", "futures.Future[Answer] | None", bool]:
         with self._lock:
             entry = self._entries[key] = self._entries.pop(key, _Entry[Answer]())
             for oldest in list(self._entries)[:-_MOST_KEPT]:
                 del self._entries[oldest]
             age, is_quick = time.monotonic() - entry.made_at, entry.cost < _QUICK_SECONDS
             is_stale = entry.version != version or age > _OLDEST_SECONDS
-            is_due = is_stale and (is_quick or age > _REST * entry.cost)
+            is_due = is_stale and (insists or is_quick or age > _REST * entry.cost)
             if is_due and not entry.coming and sum(bool(one.coming) for one in self._entries.values()) < _MOST_WAITING:
                 entry.coming = self._worker.submit(self._make, entry, version, make)
-            coming, done = entry.coming, entry.done
-        if (
-            coming
-            and futures.wait([coming], patience if not done else min(patience, 2 * _QUICK_SECONDS) * is_quick).done
-        ):
-            done = coming if not (done and isinstance(coming.exception(), BusyError)) else done
-        if not done:
-            raise PendingError("That is being worked out. Ask again in a moment.")
-        return done.result()
+            return entry.coming, None if insists and is_stale else entry.done, is_quick
 
     def _make(self, entry: _Entry[Answer], version: object, make: Callable[[], Answer]) -> Answer:
         began, is_settled = time.monotonic(), True

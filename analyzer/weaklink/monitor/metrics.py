@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from ..errors import WeaklinkError
 from ..reports import words
 from ..store import trends
-from ..store.shared import BusyError
+from ..store.shared import BusyError, UnusableError
 from ..system.plan import UNATTRIBUTED
 from .monitor import Later, Monitor
 from .query import Query
@@ -61,6 +61,8 @@ class _Bounded:
             if len(self._names) < MOST_NAMES:
                 self._names.add(_label(name))
             fresh[(_label(name) if _label(name) in self._names else OTHER, *rest)] += total
+        if fresh.total() < self.values.total() / 2:  # it is another store
+            self.values.clear()
         for key, total in fresh.items():
             self.values[key] = max(self.values[key], total)
 
@@ -81,7 +83,7 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         monitor, keeper = self._monitor, self._monitor.keeper
-        with suppress(BusyError):
+        with suppress(BusyError, UnusableError):
             self._of_store = list(self._read())
         yield from self._of_store
         yield _gauge("spool_bytes", "The size of the spool.", keeper.spool_bytes)

@@ -86,14 +86,22 @@ class View:
         return trends.releases(self.selection)
 
     @cached_property
+    def _so_far(self) -> Selection:
+        """One host with a wrong clock must not stretch the timeline into next year."""
+        if self.options.filter.until_ns or all(one.last_ns < _soon_ns() for one in self.releases):
+            return self.selection
+        past = Selection(self.selection.connection, replace(self.options.filter, until_ns=_soon_ns()))
+        return past if self.releases[0].first_ns < _soon_ns() else self.selection
+
+    @cached_property
     def step_ns(self) -> int:
-        spans = self.releases
+        spans = self.releases if self._so_far is self.selection else trends.releases(self._so_far)
         seconds = (max(one.last_ns for one in spans) - spans[0].first_ns) / 1e9 if spans else 0
         points = min(max(sum(one.runs for one in spans) // _RUNS_PER_POINT, 10), _MOST_POINTS)
         return next((step for step in _STEPS if step * points >= seconds), _STEPS[-1]) * 10**9
 
     def timeline(self, component: str | None = None) -> list[Point]:
-        counts = trends.by_time(self.selection, self.step_ns)
+        counts = trends.by_time(self._so_far, self.step_ns)
         if component is not None:
             failed: Counter[int] = Counter()
             for function, start, failures in trends.failures(self.selection, self.step_ns):
@@ -114,7 +122,7 @@ class View:
         if objective is None:
             return None
         starts = [time.time_ns() - round(seconds * 1e9) for seconds in (window, *BURN_WINDOWS.values())]
-        recent = replace(self.options.filter, since_ns=min(starts), until_ns=None)
+        recent = replace(self.options.filter, since_ns=min(starts), until_ns=_soon_ns())
         counts = trends.since_each(Selection(self.selection.connection, recent), starts)
         rates = [failed / runs / (1 - objective) if runs else None for runs, failed in counts]
         burn_rates = dict(zip(BURN_WINDOWS, rates[1:], strict=True))
@@ -133,7 +141,7 @@ class Later:
     options: Options
     version: object
 
-    def report(self, patience: float) -> Report:
+    def report(self, patience: float | None = None) -> Report:
         def make() -> Report:
             options, notes = self._of_latest()
             found = assess(self.monitor.config.store, options)
@@ -141,7 +149,7 @@ class Later:
 
         return self._get(self.monitor.reports, make, patience)
 
-    def whatif(self, patience: float) -> WhatIf:
+    def whatif(self, patience: float | None = None) -> WhatIf:
         question = self.query.question()
 
         def make() -> WhatIf:
@@ -151,14 +159,14 @@ class Later:
 
         return self.monitor.whatifs.get(self.query, self.version, make, patience)
 
-    def growth(self, patience: float) -> dict[str, ComponentGrowth]:
+    def growth(self, patience: float | None = None) -> dict[str, ComponentGrowth]:
         def make() -> dict[str, ComponentGrowth]:
             found, _ = growth.of_store(self.monitor.config.store, self.options, None, Wishes())
             return {one.name: one for one in found.components}
 
         return self._get(self.monitor.growths, make, patience)
 
-    def regimes(self, patience: float) -> Regimes:
+    def regimes(self, patience: float | None = None) -> Regimes:
         def make() -> Regimes:
             with self.monitor.database.cursor() as connection:
                 selection = Selection(connection, self.options.filter)
@@ -173,7 +181,7 @@ class Later:
 
         return self._get(self.monitor.regimes, make, patience)
 
-    def _get(self, cache: Cache[Answer], make: Callable[[], Answer], patience: float) -> Answer:
+    def _get(self, cache: Cache[Answer], make: Callable[[], Answer], patience: float | None) -> Answer:
         return cache.get(self.query.only(SCOPE), self.version, make, patience)
 
     def _of_latest(self) -> tuple[Options, list[str]]:
@@ -184,6 +192,10 @@ class Later:
             return self.options, []
         note = f"The model is of the latest million calls, since {iso_time(since)}. `weaklink report` takes them all."
         return replace(self.options, filter=replace(wanted, since_ns=since)), [note]
+
+
+def _soon_ns() -> int:
+    return time.time_ns() + 600 * 10**9
 
 
 def _components(selection: Selection, by: str | None) -> dict[int, str]:

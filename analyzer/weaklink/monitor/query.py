@@ -75,5 +75,7 @@ class Query:
         return Options.of(settings.Given({**defaults, **dict(self.only(SCOPE).items)}))
 
     def question(self) -> Question:
+        if not self.only(WHATIF).items:
+            raise WeaklinkError(f"Say what would change, with any of: {', '.join(WHATIF)}.")
         scale, mix = pairs("scale", self.all("scale"), "db=0.5"), pairs("mix", self.all("mix"), "checkout=0.6")
         return Question.of(self.all("fix"), self.all("silence"), scale, mix, None, self.get("target"), {})

@@ -48,7 +48,7 @@ def short_names(names: Sequence[str]) -> tuple[str, dict[str, str]]:
     """The package that all components share, and a label for each without it."""
     packages = {name.partition(".")[0] for name in names if "." in name.partition(":")[0]}
     prefix = f"{packages.pop()}." if len(packages) == 1 and max(map(len, names)) > _LABEL_LETTERS else ""
-    rests = {name: name.removeprefix(prefix) for name in names}
+    rests = {name: name.removeprefix(prefix) or name for name in names}
     return prefix, {
         name: rest if len(rest) <= _LABEL_LETTERS else "…" + rest[1 - _LABEL_LETTERS :] for name, rest in rests.items()
     }

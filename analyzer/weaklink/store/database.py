@@ -60,7 +60,7 @@ def writing(folder: Path) -> Iterator[Connection]:
 
 
 @contextmanager
-def explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path, kind: type[WeaklinkError] = WeaklinkError) -> Iterator[None]:
     path = folder / DATABASE
     try:
         yield
@@ -72,17 +72,17 @@ def explained(folder: Path) -> Iterator[None]:
         duckdb.TransactionException,
         duckdb.FatalException,
     ) as error:
-        raise WeaklinkError(
+        raise kind(
             f"Cannot use {path}: {first_line(error)}. Check the disk's free space and the file's permissions. "
             "If the file is damaged, move it away; what is still in the spool will be loaded into a new one."
         ) from None
     except duckdb.OutOfMemoryException as error:
-        raise WeaklinkError(
+        raise kind(
             f"{path} needs more room for this: {first_line(error)}. Check the disk's free space, or take less at a "
             "time: fewer or smaller files, or a shorter period with --since. Nothing was changed."
         ) from None
     except OSError as error:
-        raise WeaklinkError(
+        raise kind(
             f"Cannot use {error.filename or folder}: {error.strerror}. Check its permissions and the disk's free space."
         ) from None
 

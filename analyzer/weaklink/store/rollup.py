@@ -55,6 +55,15 @@ def roll_up(connection: Connection, before_ns: int) -> bool:
     return True
 
 
+def overlapping(connection: Connection) -> int:
+    """The runs of minutes that have been rolled up under their label. They may be the same ones again."""
+    ((runs,),) = connection.execute(f"""
+        SELECT count(*) FROM raw.all_runs new SEMI JOIN raw.rolled_runs old
+            ON old.start_ns = new.start_ns - new.start_ns % {MINUTE_NS} AND old.label IS NOT DISTINCT FROM new.label
+        """).fetchall()
+    return int(runs)
+
+
 def drop_abandoned(spool: Path) -> None:
     """Call this after a load. If such a segment's machine comes back, it sends the segment again."""
     for path in spool.glob(f"*{RELAYED}"):

@@ -21,6 +21,10 @@ class BusyError(WeaklinkError):
     """Another program has the database. Trying again later will do."""
 
 
+class UnusableError(WeaklinkError):
+    """The store is at fault, and not the request."""
+
+
 class SharedDatabase:
     def __init__(self, folder: Path) -> None:
         with writing(folder):  # which makes or migrates it
@@ -34,7 +38,7 @@ class SharedDatabase:
     def cursor(self, *, write: bool = False) -> Iterator[Connection]:
         """A reader waits a while for its turn. A writer does not, since the spool keeps."""
         began = time.monotonic()
-        with explained(self.folder):
+        with explained(self.folder, UnusableError):
             while not (cursor := self._take(write, time.monotonic() - began)):
                 if write or time.monotonic() - began > _PATIENCE_SECONDS:
                     raise BusyError("Another command or program is using the database. Try again when it is done.")
@@ -48,6 +52,9 @@ class SharedDatabase:
 
     def _take(self, write: bool, waited: float) -> Connection | None:
         with self._lock:
+            if not self._connection and not (self.folder / DATABASE).exists():  # someone has cleared the store
+                with writing(self.folder):
+                    pass
             is_wanted = self._is_wanted_elsewhere()
             # A command that has waited this long is waiting for another, and we may as well read meanwhile.
             if is_wanted and (waited < _COURTESY_SECONDS or (self._connection and self._is_writable)):

@@ -9,6 +9,15 @@ for (const type of ["click", "keydown"]) {
   });
 }
 
+// On a narrow screen: the timeline's newest end, and the middle of the graph.
+const scrollToWhatMatters = () => {
+  for (const picture of document.querySelectorAll(".timeline, .graph")) {
+    const frame = picture.parentElement;
+    frame.scrollLeft = (frame.scrollWidth - frame.clientWidth) / (picture.matches(".graph") ? 2 : 1);
+  }
+};
+scrollToWhatMatters();
+
 // The page fetches itself again, and swaps its contents unless the reader is in the middle of them.
 const refresh = async () => {
   const old = document.querySelector("main");
@@ -33,6 +42,7 @@ const refresh = async () => {
           if (shown.length !== known.length && shown !== document.activeElement) shown.replaceWith(known);
         }
         fitNames();
+        scrollToWhatMatters();
       }
     } catch (error) {
       contact.textContent = `Not up to date: ${error instanceof TypeError ? "the server does not answer" : error.message}.`;
