@@ -95,11 +95,11 @@ def test_the_api_agrees_with_the_commands_and_with_its_description(server):
 def test_paging_gives_each_call_once(server):
     found, after = [], ""
     while after is not None:
-        answer = server.json(f"/api/v1/calls?component=gateway&raised=true&release=1.0&limit=40&after={after}")
+        answer = server.json(f"/api/v1/calls?component=gateway&raised=true&limit=40&after={after}")
         found, after = found + [(one["run"], one["call"]) for one in answer["calls"]], answer["next"]
     assert len(found) > 80 and found == server.folder.sql("""
         SELECT run_id, call_id FROM calls JOIN runs USING (run_id)
-        WHERE callee = 'shop.gateway' AND exception IS NOT NULL AND release = '1.0' ORDER BY calls.start DESC""")
+        WHERE callee = 'shop.gateway' AND exception IS NOT NULL AND label = 'live' ORDER BY calls.start DESC""")
 
 
 @pytest.mark.parametrize(

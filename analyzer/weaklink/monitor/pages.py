@@ -17,7 +17,7 @@ from .query import CALLS, SCOPE, WHATIF, Query
 from .results import Run
 
 Answer = TypeVar("Answer")
-_SECONDS = 0.6  # a page waits no longer than this, in all, for what is slow
+_SECONDS = 0.45  # a page waits no longer than this, in all, for what is slow
 _EXAMPLES = 8
 
 

@@ -8,6 +8,7 @@ from .queries import Selection
 from .schema import RUN_NUMBER_BITS
 from .tables import literal
 
+_RECENT_RUNS = 2000
 Place = tuple[int, int, int]  # in the log: a call's start, run and number
 
 
@@ -62,18 +63,30 @@ def calls(selection: Selection, wanted: CallFilter, most: int, *, newest_first: 
         start, run, seq = wanted.after
         is_earlier = f"(run_id, seq::BIGINT) < ({run:d}::BIGINT, {seq:d}::BIGINT)"
         tests.append(f"start_ns <= {start:d} AND (start_ns < {start:d} OR {is_earlier})")
-    rows = selection.rows(f"""
-        SELECT start_ns, run_id, seq, parent, caller, callee, duration_ns, own_ns
-        FROM raw.calls {"SEMI JOIN (FROM raw.raises WHERE NOT harmless) USING (run_id, seq)" * wanted.raised}
-        JOIN raw.processes ON process_id = run_id >> {RUN_NUMBER_BITS}
-        WHERE {" AND ".join(tests)}
-        ORDER BY {"start_ns DESC, run_id DESC, seq DESC" if newest_first else "seq"} LIMIT {most:d}""")
+    raising = "SEMI JOIN (FROM raw.raises WHERE NOT harmless) USING (run_id, seq)" * wanted.raised
+    order = "start_ns DESC, run_id DESC, seq DESC" if newest_first else "seq"
+    # The latest runs nearly always fill the page, and the database then skips all the rest.
+    for recent in (f"start_ns >= {_start_of_recent(selection, wanted):d}", "true")[wanted.run is not None :]:
+        rows = selection.rows(f"""
+            SELECT start_ns, run_id, seq, parent, caller, callee, duration_ns, own_ns
+            FROM raw.calls {raising} JOIN raw.processes ON process_id = run_id >> {RUN_NUMBER_BITS}
+            WHERE {" AND ".join([recent, *tests])} ORDER BY {order} LIMIT {most:d}""")
+        if len(rows) == most:
+            break
     raised = selection.rows(f"""
         SELECT run_id, seq, coalesce(exception, '(unknown)'), message FROM raw.raises
         LEFT JOIN raw.faults ON process_id = run_id >> {RUN_NUMBER_BITS} AND number = fault
         WHERE {_among({row[1] for row in rows})}""")
     errors = {(run, seq): error for run, seq, *error in raised}
     return [CallRow._make([*row, *errors.get(row[1:3], (None, None))]) for row in rows]
+
+
+def _start_of_recent(selection: Selection, wanted: CallFilter) -> int:
+    earlier = f"start_ns <= {wanted.after[0]:d}" if wanted.after else "true"
+    found = selection.rows(f"""
+        SELECT start_ns FROM raw.runs JOIN raw.processes ON process_id = run_id >> {RUN_NUMBER_BITS}
+        WHERE {selection.matches} AND {earlier} ORDER BY start_ns DESC LIMIT 1 OFFSET {_RECENT_RUNS}""")
+    return int(found[0][0]) if found else 0
 
 
 def runs(selection: Selection, ids: Collection[int]) -> dict[int, RunRow]:
