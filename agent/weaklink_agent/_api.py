@@ -51,7 +51,7 @@ def start(
 def stop() -> None:
     """Stop recording. Runs still in progress stay incomplete. This happens by itself at exit."""
     session = _session()
-    if session:
+    if session and not session.is_testing:  # a program under test must not end the recording of its tests
         session.close()
 
 

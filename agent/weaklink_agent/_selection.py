@@ -160,8 +160,9 @@ class Selector:
 
     def traces(self, names: tuple[str, ...], file: str) -> bool:
         """Whether the module with these names is traced. A script has two."""
-        if self._is_test and self._is_test(file):
-            return False
+        return self._is_selected(names, file) and not (self._is_test and self._is_test(file))
+
+    def _is_selected(self, names: tuple[str, ...], file: str) -> bool:
         if any(within(name, package) for name in names for package in self._settings.exclude):
             return False
         if self._settings.include:

@@ -59,6 +59,7 @@ EVERY_OUTCOME = """
         with pytest.raises(ValueError): a.add(1, 1)
     def test_program_says_fail():
         with weaklink_agent.run("inner"): weaklink_agent.fail("noted")
+        weaklink_agent.stop()
     def test_skips(): a.add(1, 1); pytest.skip()
     @pytest.mark.skip
     def test_marked_skip(): pass
@@ -239,6 +240,14 @@ def test_a_new_run_supersedes_the_last_and_adds_to_the_history(folder):
     assert weaklink.open(folder.store).coverage(release="1").suite.tests == 3
     growth = weaklink.open(folder.store).growth(label="tests")
     assert [(one.name, one.runs, one.failed_runs) for one in growth.releases] == [("1", 3, 0), ("2", 3, 0)]
+
+
+def test_a_suite_that_is_all_skipped_is_no_evidence(folder):
+    run_suite(folder, "import pytest\ndef test(): pytest.skip()", "--weaklink=p", status=0)
+    assert "reach 0 of 3 components" in folder.weaklink("coverage", "--html", "page.html").stdout
+    assert "No test failed" in folder.weaklink("blame").stdout
+    assert "no calls to walk" in folder.weaklink("scenarios").stdout
+    assert folder.weaklink("scenarios", "--subset").stdout == ""
 
 
 def test_trouble_never_fails_the_suite(folder):
