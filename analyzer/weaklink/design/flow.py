@@ -60,7 +60,7 @@ class Flow:
         if written.lower() in ("end", "(end)") and not closest(written, self._parts.nodes):
             return END
         name, _, label = written.rpartition("#")
-        if name and not closest(written, self._parts.nodes):
+        if name and written not in self._parts.nodes:
             name = self._parts.component(node, name)
             state = node.one_of(self._named.get(name, ()), f"state of {name}", label)
         else:

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from . import keys
 from .nodes import Node, closest
 
-MAX_COMPONENTS, MAX_COPIES, MAX_RETRIES, MAX_TRIALS = 20_000, 100, 100, 100_000
+MAX_COMPONENTS, MAX_COPIES, MAX_RETRIES, MAX_TRIALS = 5000, 100, 100, 100_000
 _MAX_NESTING = 30
 _WAYS_TO_FAIL = ("reliability", "failure_probability", "failure_rate", "versions")
 _WAYS_TO_SPREAD = ("copies", "versions", "parallel")
