@@ -13,6 +13,7 @@ from typing import Any
 from weaklink_agent._span_rules import MAX_TEXT, UNKNOWN_SERVICE, text
 
 from ..errors import WeaklinkError
+from ..store.segments import sync_names
 from .cells import MOST_NS
 from .formats.nesting import require_shallow
 from .formats.span import Span
@@ -57,11 +58,7 @@ def write(spool: Path, spans: Sequence[Span], tags: Tags, held_since_ns: int | N
             draft.unlink(missing_ok=True)
             raise
     if spans:
-        folder = os.open(spool, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_names(spool)
 
 
 def held_since_ns(path: Path) -> int | None:

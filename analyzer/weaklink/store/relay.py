@@ -71,9 +71,5 @@ def accept(spool: Path, piece: bytes, offset: int) -> int:
             file.write(part)
             file.flush()
             os.fsync(file.fileno())
-    folder = os.open(spool, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    segments.sync_names(spool)
     return offset + len(piece) // fmt.RECORD_BYTES - 1

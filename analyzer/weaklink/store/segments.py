@@ -1,6 +1,7 @@
 """Reads spool files into arrays of checked records. The format is described in weaklink_agent._format."""
 
 import fcntl
+import os
 import re
 import struct
 from contextlib import suppress
@@ -72,6 +73,15 @@ class Segment:
 
 def waiting(spool: Path) -> list[Path]:
     return sorted(path for path in spool.glob("*") if path.suffix in (".segment", ".tail", RELAYED) and path.is_file())
+
+
+def sync_names(spool: Path) -> None:
+    """A new file outlives a power cut only once its folder is on disk too."""
+    folder = os.open(spool, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def state_of(spool: Path) -> list[tuple[object, ...]]:
