@@ -15,5 +15,5 @@ def test_the_injected_service_is_first_in_half_of_the_incidents(found):
     assert hits(found, "by_compare", 1) >= 0.5 * len(found) > hits(found, "by_latency", 1)
 
 
-def test_it_is_in_the_top_three_in_most(found):
-    assert hits(found, "by_compare", 3) >= 0.6 * len(found)
+def test_it_is_in_the_top_three_in_seven_of_ten(found):
+    assert hits(found, "by_compare", 3) >= 0.7 * len(found)

@@ -41,6 +41,22 @@ def test_a_service_that_leaves_no_span_is_blamed_for_the_calls_to_it(tmp_path):
     assert "no answer" in result.suspects[0].evidence[0]
 
 
+@pytest.mark.parametrize(("form", "said"), [("spans", "Stops less often"), ("visits", "did not go on to cart")])
+def test_a_check_that_no_longer_stops_anything_is_named(tmp_path, form, said):
+    result = simulate(tmp_path, World(quits={"stock": 0.4}), World(), form=form)
+    assert (names(result), result.verdict) == (["stock"], "no-clear-change")
+    assert said in result.suspects[0].evidence[0]
+
+
+def test_a_check_with_no_calls_of_its_own_is_named_after_its_caller(tmp_path):
+    assert names(simulate(tmp_path, World(quits={"auth": 0.4}), World())) == ["web", "auth"]
+
+
+def test_a_call_that_is_new_altogether_is_no_evidence(tmp_path):
+    before = World(entries={"browse": ["auth", "catalog"], "buy": ["auth", "cart", "billing"]})
+    assert not names(simulate(tmp_path, before, World()))
+
+
 def test_handled_errors_are_evidence_but_no_regression(tmp_path):
     result = simulate(tmp_path, World(), World(stumbles={"stock": 0.3}))
     assert (names(result), result.verdict) == (["stock"], "no-clear-change")

@@ -1,5 +1,6 @@
 """Compares two sets of runs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import WeaklinkError
@@ -38,10 +39,11 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         sample = sample_of(sources, [one.filter for one in pair], plan, strata)
 
     warnings += _about_runs(surveys, outcomes) + _about_sample(sample)
-    paths, times, forerunners = [], [], {}
+    paths, stops, times, forerunners = [], [], [], {}
     if sample:
         flow, timing = Flow(sample), Timing(sample)
         paths, times, forerunners = flow.findings(), timing.findings(), flow.forerunners()
+        stops = Flow(replace(sample, is_after=~sample.is_after)).lost_stops()
         if timing.drift >= _NOTABLE_DRIFT:
             warnings.append(
                 f"Most components take at least {timing.drift:.1f} times as long as before, as on a slower or busier "
@@ -55,7 +57,7 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         like_for_like=outcomes.like_for_like,
         mix=outcomes.mix,
         verdict=outcomes.verdict,
-        suspects=suspects.ranked(suspects.traced_back(outcomes.findings(), forerunners), paths, times),
+        suspects=suspects.ranked(suspects.traced_back(outcomes.findings(), forerunners), paths, stops, times),
         components=outcomes.components(),
         entries=_entries(both, surveys),
         before_runs=earlier,

@@ -1,10 +1,11 @@
-"""Evidence from control flow: calls that no longer make the calls they used to, and exceptions that are handled.
+"""Evidence from control flow: calls that stop earlier or later than they used to, and exceptions that are handled.
 
 One deviation brings on others: callers give up, and later callees get nothing to work on. So each is tested again
 on only the steps before which, and within which, nothing else had gone wrong.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,13 +56,8 @@ class Flow:
     def findings(self) -> list[Finding]:
         """For each component: its worst omission, its worst exception, and the omissions that follow its answers."""
         found: dict[tuple[str, str], list[Finding]] = defaultdict(list)
-        for symptom in self._symptoms:
-            own = ~self._excused[symptom.steps]
-            steps, shown = symptom.steps[own], symptom.shown[own]
-            rise = self._rise(steps, shown)
+        for symptom, steps, shown, rise in self._unexcused():
             before, after = rise.cautious_rates
-            if not rise.has_doubled or after <= before:
-                continue
             size, by_luck = after - before, self._by_luck(symptom, rise)
             name, title = self._sample.owner(symptom.function), self._sample.title(symptom.function)
             if symptom.callee is None:
@@ -82,7 +78,29 @@ class Flow:
             if last := self._last_to_answer(steps[shown], symptom.function):
                 said = f"It was the last to answer before {name} was cut short, so its answer may have changed."
                 found[last, "answers"].append(Finding(last, size * INDIRECT, by_luck, [said]))
-        return [max(same, key=lambda one: one.size / (1 + one.by_luck)) for same in found.values()]
+        return _worst(found.values())
+
+    def lost_stops(self) -> list[Finding]:
+        """Of a sample whose sides are swapped: the steps that used to stop early at times, and now go on.
+
+        So shows a check that lets everything pass. A call that is new altogether is a feature, and no evidence.
+        """
+        found: dict[tuple[str, str], list[Finding]] = defaultdict(list)
+        for symptom, steps, shown, rise in self._unexcused():
+            if symptom.callee is None or rise.rates[1] == 1 or self._went_unanswered(symptom, steps[shown]):
+                continue
+            if self._is_logged[steps[0]]:  # in a log, to go on is to omit the return, which is found already
+                continue
+            now, formerly = rise.cautious_rates
+            size, by_luck = (formerly - now) * (1 - now) * INDIRECT, self._by_luck(symptom, rise)
+            name, title = self._sample.owner(symptom.function), self._sample.title(symptom.function)
+            went_on = Rise((rise.trials - rise.events)[:, ::-1], rise.trials[:, ::-1])
+            said = f"Stops less often: {title or 'it'} went on to {self._named(symptom.callee, name)} {went_on.told()}."
+            found[name, "goes on"].append(Finding(name, size, by_luck, [said]))
+            if last := self._last_to_answer(steps[shown], symptom.function):
+                said = f"{name} used to stop after its answer, so that answer may have changed."
+                found[last, "answers"].append(Finding(last, size * INDIRECT, by_luck, [said]))
+        return _worst(found.values())
 
     def forerunners(self) -> dict[str, tuple[str, float]]:
         """For each origin of failures after: who most often had deviated before it, and in what share of them."""
@@ -96,6 +114,16 @@ class Flow:
             if len(others):
                 found[sample.plan.names[symbol]] = (sample.plan.names[_commonest(others)], len(others) / len(rows))
         return found
+
+    def _unexcused(self) -> Iterator[tuple[_Symptom, Places, Flags, Rise]]:
+        """The symptoms that still rise in the steps that no other deviation explains."""
+        for symptom in self._symptoms:
+            own = ~self._excused[symptom.steps]
+            steps, shown = symptom.steps[own], symptom.shown[own]
+            rise = self._rise(steps, shown)
+            before, after = rise.cautious_rates
+            if rise.has_doubled and after > before:
+                yield symptom, steps, shown, rise
 
     def _by_luck(self, symptom: _Symptom, rise: Rise) -> float:
         return self._tests * (rise.chance if symptom.callee is None else rise.chance_among(self._prior))
@@ -201,6 +229,10 @@ class Flow:
     def _named(self, function: int, within: str) -> str:
         owner, title = self._sample.owner(function), self._sample.title(function)
         return owner if not title else title if owner == within else f"{owner} ({title})"
+
+
+def _worst(kinds: Iterable[list[Finding]]) -> list[Finding]:
+    return [max(same, key=lambda one: one.size / (1 + one.by_luck)) for same in kinds]
 
 
 def _commonest(numbers: Integers) -> int:

@@ -14,7 +14,7 @@ from ..chain.grams import Floats
 from ..system.intervals import LEVEL
 
 Flags = NDArray[np.bool_]
-STANDS_OUT = (1 - LEVEL) / 3  # failures, flow and time share the allowance for false alarms
+STANDS_OUT = (1 - LEVEL) / 4  # failures, omitted calls, lost stops and time share the allowance for false alarms
 _NORMAL_VARIANCE = 100  # above this, the normal approximation is as good as the exact sum
 _FEWEST_ALIKE = 10
 _PRIOR_COUNTS = np.geomspace(0.1, 50, 15)  # bounded, so that the others never make anything certain
