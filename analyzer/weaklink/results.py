@@ -5,6 +5,16 @@ from dataclasses import dataclass, fields, is_dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+_TIME_UNITS = (
+    ("years", 31_536_000, 63_072_000),
+    ("d", 86400, 172800),
+    ("h", 3600, 7200),
+    ("min", 60, 120),
+    ("s", 1, 1),
+    ("ms", 1e-3, 1e-3),
+    ("µs", 1e-6, 1e-6),
+)
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -25,6 +35,13 @@ class Estimate:
 
 def iso_time(ns: int, precision: str = "seconds") -> str:
     return datetime.fromtimestamp(ns / 1e9, UTC).isoformat(timespec=precision)
+
+
+def duration(seconds: float) -> str:
+    if not seconds:
+        return "0"
+    unit, size = next(((unit, size) for unit, size, least in _TIME_UNITS if seconds >= least), ("ns", 1e-9))
+    return f"{seconds / size:,.{1 if 0 < seconds / size < 10 else 0}f} {unit}"
 
 
 class Result:

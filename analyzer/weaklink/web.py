@@ -1,5 +1,6 @@
-"""What the clients of Jira, of OTLP receivers and of our own server share."""
+"""HTTP, as far as our own server and the clients of it, of Jira and of OTLP receivers share it."""
 
+import ipaddress
 import time
 import urllib.error
 import urllib.request
@@ -8,8 +9,6 @@ from email.message import Message
 from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
-
-LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class Answer(NamedTuple):
@@ -23,6 +22,13 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None  # urllib would hand the credentials on to wherever it leads
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 def is_usable(address: str) -> bool:
     try:
         parts = urlsplit(address)
@@ -34,7 +40,7 @@ def is_usable(address: str) -> bool:
 
 def ask(address: str, headers: Mapping[str, str], body: bytes | None, timeout: float, most_bytes: int) -> Answer:
     """Any status is an answer. No proxy is used for this machine."""
-    direct = [urllib.request.ProxyHandler({})] * (urlsplit(address).hostname in LOOPBACK)
+    direct = [urllib.request.ProxyHandler({})] * is_loopback(urlsplit(address).hostname or "")
     opener = urllib.request.build_opener(_NoRedirects, *direct)
     try:
         answer = opener.open(urllib.request.Request(address, body, dict(headers)), timeout=timeout)

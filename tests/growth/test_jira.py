@@ -115,7 +115,7 @@ def test_refusals(site, troubles, message):
 def test_secrets_are_not_sent_in_the_open(site, monkeypatch):
     with pytest.raises(weaklink.WeaklinkError, match="Keep passwords out"):
         weaklink.growth(site.address.replace("//", "//me:pw@"), jql="x")
-    monkeypatch.setattr("weaklink.web.LOOPBACK", ())  # so that the stand-in counts as remote
+    monkeypatch.setattr("weaklink.web.is_loopback", lambda host: False)  # so that the stand-in counts as remote
     with pytest.raises(weaklink.WeaklinkError, match="unencrypted"):
         weaklink.growth(site.address, jql="x")
     assert site.requests == []

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..chain.forest import Integers
 from ..chain.grams import Floats
+from ..results import duration
 from ..system.intervals import LEVEL
 from .rises import Finding, Rise, rows_by, usual_rates
 from .steps import Sample
@@ -148,13 +149,8 @@ class Timing:
             else:
                 what = f"Its hand-over to {names[channel.component]} took"
             is_after = self._sample.is_after[channel.runs]
-            means = " to ".join(_time(float(channel.taken[side].mean())) for side in (~is_after, is_after))
+            means = " to ".join(duration(channel.taken[side].mean() / 1e9) for side in (~is_after, is_after))
             said.append(f"{what} over {factor:g} times the usual {rise.told()}; the mean went from {means} a run.")
         if len(handovers) > 1:
             said.append(f"{len(handovers)} hand-overs to or from it are slower.")
         return said
-
-
-def _time(ns: float) -> str:
-    unit, size = next((pair for pair in (("s", 1e9), ("ms", 1e6), ("µs", 1e3)) if ns >= pair[1]), ("ns", 1))
-    return f"{ns / size:,.{1 if ns < 10 * size else 0}f} {unit}"

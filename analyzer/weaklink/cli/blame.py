@@ -6,7 +6,7 @@ First record the suite with `pytest --weaklink`. Failed assertions count, though
 from argparse import ArgumentParser, Namespace
 
 from . import flags
-from .coverage import store_and_options
+from .suites import store_and_options
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -5,17 +5,12 @@ First record the suite with `pytest --weaklink`.
 
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from weaklink_agent import _settings as settings
 
 from . import flags
-from .report import page, write_file
-
-if TYPE_CHECKING:
-    from ..system.options import Options
-    from ..testing.study import Study
+from .output import page, write_file
+from .suites import study_of
 
 _FLAGS = {
     "--html": ("FILE", "also write a page, with the graph coloured tested and untested"),
@@ -35,21 +30,6 @@ def configure(parser: ArgumentParser) -> None:
         help="print a summary for a pull request, or write it to FILE",
     )
     flags.add(parser, _FLAGS | flags.TESTS)
-
-
-def store_and_options(options: Namespace) -> "tuple[Path, Options]":
-    from ..system.options import Options
-
-    given = settings.gather({**vars(options), "order": None}, flags=True)
-    if given.values.get("label", ("", ""))[1] not in ("--label", "WEAKLINK_LABEL"):
-        given.values.pop("label", None)  # the project's label is that of real use
-    return Path(settings.store_of(given)), Options.of(given)
-
-
-def study_of(options: Namespace) -> "Study":
-    from ..testing.study import Study, order_of
-
-    return Study(*store_and_options(options), options.usage, order_of(flags.own(options, "order")))
 
 
 def execute(options: Namespace) -> int:

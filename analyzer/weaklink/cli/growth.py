@@ -10,7 +10,8 @@ from pathlib import Path
 from weaklink_agent import _settings as settings
 
 from ..errors import WeaklinkError
-from . import flags, report
+from . import flags
+from .output import page
 
 _QUESTIONS = {
     "--html": ("FILE", "also write the plots and tables, as one offline page"),
@@ -75,7 +76,7 @@ def execute(options: Namespace) -> int:
     else:
         result = growth_options.of_source(options.file, values)
 
-    with report.page(result, options.html, [options.file, options.effort]):
+    with page(result, options.html, [options.file, options.effort]):
         if options.json:
             print(result.to_json())
         else:

@@ -21,7 +21,7 @@ from weaklink_agent import _settings as settings
 
 from ..errors import WeaklinkError
 from . import flags
-from .report import page, write_file
+from .output import page, write_file
 
 if TYPE_CHECKING:
     from ..design.results import DesignReport

@@ -9,8 +9,8 @@ from argparse import ArgumentParser, Namespace
 
 from ..errors import WeaklinkError
 from . import flags
-from .coverage import study_of
-from .report import write_file
+from .output import write_file
+from .suites import study_of
 
 _FLAGS = {
     "--most": ("N", "suggest at most so many paths (default: 10)"),

@@ -1,6 +1,5 @@
 """The server's settings, checked."""
 
-import ipaddress
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from weaklink_agent import _settings as settings
 from weaklink_agent._components import LEVELS
 
 from ..errors import WeaklinkError, settings_checked
+from ..web import is_loopback
 
 DEFAULT_PORT = 4318  # OTLP/HTTP's, so that an SDK on this machine needs no address
 KEYS = (
@@ -74,13 +74,6 @@ def token_of(given: settings.Given) -> str | None:
             f"A token is {_SHORTEST_TOKEN} or more ASCII characters, with no spaces. Try `openssl rand -hex 24`."
         )
     return None if token is None else str(token)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _as_objective(value: Any) -> float:

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from starlette.datastructures import Headers
 
-from .config import Config, is_loopback
+from ..web import is_loopback
+from .config import Config
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+?)\.?)(?::[0-9]{1,5})?")
 

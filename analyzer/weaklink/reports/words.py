@@ -3,20 +3,13 @@
 import math
 from typing import TYPE_CHECKING
 
+from ..results import duration as duration
+
 if TYPE_CHECKING:
     from ..failures.results import Complexity
     from ..results import Estimate
     from ..system.results import Component, Defect, Propagation, Report, SystemModel, Target
 
-_TIME_UNITS = (
-    ("years", 31_536_000, 63_072_000),
-    ("d", 86400, 172800),
-    ("h", 3600, 7200),
-    ("min", 60, 120),
-    ("s", 1, 1),
-    ("ms", 1e-3, 1e-3),
-    ("µs", 1e-6, 1e-6),
-)
 _MODEL_NAMES = {"krishnamurthy-mathur": "Krishnamurthy-Mathur"}
 
 
@@ -65,13 +58,6 @@ def span(estimate: "Estimate", unit: str = "%") -> str:
     middle = abs(estimate.estimate or 0)
     ends = (0 if abs(end) < max(middle / 1000, 1e-12) else end for end in (low, high))
     return " to ".join(f"{end * 100:.{0 if end in (0, 1) else _decimals(middle, abs(end))}f}{unit}" for end in ends)
-
-
-def duration(seconds: float) -> str:
-    if not seconds:
-        return "0"
-    unit, size = next(((unit, size) for unit, size, least in _TIME_UNITS if seconds >= least), ("ns", 1e-9))
-    return f"{seconds / size:,.{1 if 0 < seconds / size < 10 else 0}f} {unit}"
 
 
 def place(thing: "Component | Defect") -> str:

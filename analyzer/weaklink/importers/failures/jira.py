@@ -61,7 +61,7 @@ class _Site:
                 f"Keep passwords out of the address. Put a token in {TOKEN}, and for Cloud your address in {EMAIL}."
             )
         token, email = (os.environ.get(name, "").strip() for name in (TOKEN, EMAIL))
-        if token and parts.scheme != "https" and host not in web.LOOPBACK:
+        if token and parts.scheme != "https" and not web.is_loopback(host):
             raise WeaklinkError(f"The token would go to {host} unencrypted. Use its https:// address.")
         if not (token.isascii() and token.isprintable()):
             raise WeaklinkError(f"{TOKEN} holds characters that no token has. Copy it again.")
