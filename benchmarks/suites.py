@@ -25,7 +25,9 @@ def measure(library: Library, folder: Path, rounds: int) -> bool:
     }
     shutil.rmtree(store, ignore_errors=True)
     for way in ("plain", "weaklink"):
-        library.pytest(home, *ways[way], f"--junitxml={folder / way}.xml")
+        ended = library.pytest(home, *ways[way], f"--junitxml={folder / way}.xml")
+        if ended.returncode > 1:  # with no test run, none would differ
+            sys.exit(f"{library.name}'s suite did not run:\n{(ended.stdout + ended.stderr).decode()[-2000:]}")
     plain, recorded = outcomes(folder / "plain.xml"), outcomes(folder / "weaklink.xml")
     different = [test for test in plain.keys() | recorded.keys() if plain.get(test) != recorded.get(test)]
     suite = weaklink.open(store).blame().suite
