@@ -1,7 +1,7 @@
 """The pytest plugin on real suites, beside pytest-cov's C tracer: python benchmarks/suites.py
 
-It checks that every test ends the same with and without the plugin. Each time is the best of several whole runs
-of pytest, taken in turns. pytest-cov measures the same package, and writes no report.
+It checks that every test ends the same with and without the plugin. Whole runs of pytest take turns, and each figure
+is the median of the rounds' ratios. pytest-cov measures the same package, and writes no report.
 """
 
 import argparse
@@ -11,6 +11,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+import numpy as np
 
 import weaklink
 from libraries import LIBRARIES, Library, outcomes
@@ -32,13 +34,14 @@ def measure(library: Library, folder: Path, rounds: int) -> bool:
     different = [test for test in plain.keys() | recorded.keys() if plain.get(test) != recorded.get(test)]
     suite = weaklink.open(store).blame().suite
 
-    best = dict.fromkeys(ways, float("inf"))
+    times: dict[str, list[float]] = {way: [] for way in ways}
     for way in [*ways] * rounds:
         began = time.perf_counter()
         library.pytest(home, *ways[way])
-        best[way] = min(best[way], time.perf_counter() - began)
-    ratios = ", ".join(f"{way} {best[way] / best['plain']:.2f}x" for way in list(ways)[1:])
-    print(f"{library.name}: {len(plain):,} tests, {len(different)} differ; {best['plain']:.1f} s; {ratios}")
+        times[way].append(time.perf_counter() - began)
+    base = np.array(times.pop("plain"))
+    ratios = ", ".join(f"{way} {np.median(its / base):.2f}x" for way, its in times.items())
+    print(f"{library.name}: {len(plain):,} tests, {len(different)} differ; {np.median(base):.1f} s; {ratios}")
     print("    recorded:", suite.outcomes)
     for test in different:
         print("   ", test, plain.get(test), recorded.get(test))
@@ -47,7 +50,7 @@ def measure(library: Library, folder: Path, rounds: int) -> bool:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--folder", type=Path, help="keep the libraries here")
     options = parser.parse_args()
     print("Python", platform.python_version())
