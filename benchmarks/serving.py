@@ -1,6 +1,7 @@
 """What the server can take: python benchmarks/serving.py [load] [pages]
 
 load   20,000 spans a second over OTLP for five minutes, with a scrape every 15 s. Then the server is killed.
+       They come as protobuf, or with --json as JSON.
 pages  Each page on a store of 10 million calls, beside `weaklink report` on the same store.
 """
 
@@ -36,17 +37,18 @@ def serving(store: Path, *flags: str) -> Iterator[tuple[subprocess.Popen, str]]:
 
 def ask(address: str, path: str, body: bytes | None = None) -> tuple[int, bytes]:
     with closing(http.client.HTTPConnection(address, timeout=120)) as connection:
-        connection.request("POST" if body else "GET", path, body, {"Content-Type": "application/x-protobuf"})
+        media = "application/json" if body and body.startswith(b"{") else "application/x-protobuf"
+        connection.request("POST" if body else "GET", path, body, {"Content-Type": media})
         response = connection.getresponse()
         return response.status, response.read()
 
 
-def load(store: Path, seconds: int) -> None:
+def load(store: Path, seconds: int, as_json: bool) -> None:
     size = TRACES * len(spans.TRACE)
     requests = seconds * RATE // size
 
     def send(first: int) -> list[int]:
-        batch, statuses = spans.Batch(TRACES), []
+        batch, statuses = (spans.JsonBatch if as_json else spans.Batch)(TRACES), []
         for number in range(first, requests, SENDERS):
             time.sleep(max(began + number * size / RATE - time.monotonic(), 0))
             statuses.append(ask(address, "/v1/traces", batch.body())[0])
@@ -111,9 +113,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["load", "pages"])
     parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if "load" in options.parts:
-            load(Path(scratch, "load"), options.seconds)
+            load(Path(scratch, "load"), options.seconds, options.json)
         if "pages" in options.parts:
             pages(Path(scratch, "pages"))

@@ -1,8 +1,10 @@
 """OTLP requests from a made-up system of services, for tests and benchmarks."""
 
+import json
 import os
 import time
 
+from google.protobuf.json_format import MessageToDict
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
 # The service and name of each span of a trace, and its parent's place in this list.
@@ -41,3 +43,21 @@ class Batch:
             span.start_time_unix_nano = start_ns + 1000 * trace + 10_000 * at
             span.end_time_unix_nano = span.start_time_unix_nano + (200_000 if at == 0 else 9000)
         return self.message.SerializeToString()
+
+
+class JsonBatch:
+    """The same in OTLP's JSON, which has ids in hex. Each body has new ids, and the times of the first."""
+
+    def __init__(self, traces: int):
+        batch, self._prefix = Batch(traces), os.urandom(12)
+        batch.body(self._prefix)
+        request = MessageToDict(batch.message, use_integers_for_enums=True)
+        for resource, written in zip(batch.message.resource_spans, request["resourceSpans"], strict=True):
+            for span, one in zip(resource.scope_spans[0].spans, written["scopeSpans"][0]["spans"], strict=True):
+                one.update(
+                    traceId=span.trace_id.hex(), spanId=span.span_id.hex(), parentSpanId=span.parent_span_id.hex()
+                )
+        self._text = json.dumps(request, separators=(",", ":"))
+
+    def body(self) -> bytes:
+        return self._text.replace(self._prefix.hex(), os.urandom(12).hex()).encode()
