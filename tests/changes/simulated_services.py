@@ -25,8 +25,12 @@ class World:
     slower: dict = field(default_factory=dict)  # a factor on its own time
     far: str = ""  # all that it sends is delayed
     down: str = ""  # it has no span, and its callers give up without an error
+    refuses: dict = field(default_factory=dict)  # it has no span, and the client span is an error
+    is_optional: bool = False  # its caller then goes on
+    repeats: dict = field(default_factory=dict)  # how often it makes each of its calls
     pace: float = 1.0
     route: str = ""  # one name for every entry, as at a gateway
+    renamed: dict = field(default_factory=dict)  # entries
     entries: dict = field(default_factory=lambda: ENTRIES)
 
 
@@ -41,7 +45,9 @@ class _Run:
             [],
         )
         self.entry = "buy" if rng.random() < world.buying else "browse"
-        self.outcome = self._serve("web", world.route or self.entry, "", world.entries[self.entry])
+        self.outcome = self._serve(
+            "web", world.route or world.renamed.get(self.entry, self.entry), "", world.entries[self.entry]
+        )
 
     def _strikes(self, chances, service):
         return self.rng.random() < chances.get(service, 0)
@@ -64,12 +70,17 @@ class _Run:
         for kind, chances in (("failed", world.fails), ("quit", world.quits), ("stumbled", world.stumbles)):
             outcome = kind if self._strikes(chances, service) else outcome
         self.visits.append([self.name, self.entry, service, outcome == "failed", ns / 1e9])
-        for callee in callees:
+        for callee in callees * world.repeats.get(service, 1):
             if outcome != "ok":
                 break
             client = self._open(span[1], service, "HTTP GET")
             self._pass(0.5 + 40 * (world.far in (service, callee)))
-            outcome = "quit" if callee == world.down else self._serve(callee, "serve", client[1], CALLS.get(callee, ()))
+            if callee in world.refuses and self._strikes(world.refuses, callee):
+                outcome = "stumbled" if world.is_optional else "failed"
+            elif callee == world.down:
+                outcome = "quit"
+            else:
+                outcome = self._serve(callee, "serve", client[1], CALLS.get(callee, ()))
             self._close(client, outcome)
             outcome = "ok" if outcome == "stumbled" else outcome
             if outcome != "failed":

@@ -1,5 +1,7 @@
 """Systems whose faults are known."""
 
+from dataclasses import replace
+
 import pytest
 from simulated_services import World, add, compared, simulate
 
@@ -55,6 +57,31 @@ def test_a_check_with_no_calls_of_its_own_is_named_after_its_caller(tmp_path):
 def test_a_call_that_is_new_altogether_is_no_evidence(tmp_path):
     before = World(entries={"browse": ["auth", "catalog"], "buy": ["auth", "cart", "billing"]})
     assert not names(simulate(tmp_path, before, World()))
+
+
+@pytest.mark.parametrize("share", [0.3, 1])
+@pytest.mark.parametrize("is_optional", [False, True])
+def test_a_service_that_refuses_calls_is_first_though_all_client_spans_are_alike(tmp_path, share, is_optional):
+    usual = {"quits": {"auth": 0.15}}
+    result = simulate(tmp_path, World(**usual), World(refuses={"billing": share}, is_optional=is_optional, **usual))
+    assert names(result)[0] == "billing" and "auth" not in names(result)
+
+
+def test_the_usual_early_stops_are_no_evidence_when_they_are_all_that_is_left(tmp_path):
+    assert names(simulate(tmp_path, World(quits={"auth": 0.15}), World(quits={"auth": 0.15, "cart": 1}))) == ["cart"]
+
+
+def test_a_call_that_is_now_made_in_a_loop_is_named(tmp_path):
+    result = simulate(tmp_path, World(), World(repeats={"catalog": 10}))
+    assert names(result) == ["catalog"] and "Repeats: serve called db" in result.suspects[0].evidence[0]
+
+
+def test_a_renamed_entry_is_held_to_its_own_past(tmp_path):
+    world = World(buying=0.2, fails={"bank": 0.5})
+    add(tmp_path / "store", "before", world, 600, 0)
+    add(tmp_path / "store", "after", replace(world, renamed={"buy": "order"}), 600, 0)
+    result = compared(tmp_path / "store")
+    assert (result.verdict, names(result)) == ("no-clear-change", [])
 
 
 def test_handled_errors_are_evidence_but_no_regression(tmp_path):

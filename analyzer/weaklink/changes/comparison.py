@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import WeaklinkError
 from ..store import changes
 from ..store.queries import NO_RUNS, Filter
@@ -13,7 +15,9 @@ from ..system.sources import Sources, opened, require_known
 from . import sides, suspects
 from .flow import Flow
 from .outcomes import Outcomes, strata_of
+from .repeats import repeats
 from .results import Comparison, EntryChange, Side
+from .rises import STANDS_OUT, Rise
 from .sides import Named
 from .steps import Sample, sample_of
 from .timing import Timing
@@ -39,11 +43,11 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         sample = sample_of(sources, [one.filter for one in pair], plan, strata)
 
     warnings += _about_runs(surveys, outcomes) + _about_sample(sample)
-    paths, stops, times, forerunners = [], [], [], {}
+    found, forerunners = [], {}
     if sample:
         flow, timing = Flow(sample), Timing(sample)
-        paths, times, forerunners = flow.findings(), timing.findings(), flow.forerunners()
         stops = Flow(replace(sample, is_after=~sample.is_after)).lost_stops()
+        found, forerunners = [flow.findings(), stops, repeats(sample), timing.findings()], flow.forerunners()
         if timing.drift >= _NOTABLE_DRIFT:
             warnings.append(
                 f"Most components take at least {timing.drift:.1f} times as long as before, as on a slower or busier "
@@ -57,7 +61,7 @@ def compare(store: Path, options: Options, before: str, after: str) -> Compariso
         like_for_like=outcomes.like_for_like,
         mix=outcomes.mix,
         verdict=outcomes.verdict,
-        suspects=suspects.ranked(suspects.traced_back(outcomes.findings(), forerunners), paths, stops, times),
+        suspects=suspects.ranked(suspects.traced_back(outcomes.findings(), forerunners), *found),
         components=outcomes.components(),
         entries=_entries(both, surveys),
         before_runs=earlier,
@@ -89,9 +93,11 @@ def _about_runs(surveys: list[Survey], outcomes: Outcomes) -> list[str]:
     warnings = []
     incomplete = [sum(entry.incomplete_runs for entry in survey.entries) for survey in surveys]
     if any(incomplete):
+        rise = Rise(np.array([incomplete], float), np.array([incomplete]) + outcomes.runs.sum(axis=0))
+        alarm = " That is a clear rise, which the verdict does not see. Check whether processes now die."
         warnings.append(
             f"Incomplete runs (still going, killed, or cut off) are left out: {incomplete[0]:,} before and "
-            f"{incomplete[1]:,} after."
+            f"{incomplete[1]:,} after.{alarm * (rise.has_doubled and rise.chance < STANDS_OUT)}"
         )
     if any(process.lost_events for survey in surveys for process in survey.processes):
         warnings.append("The agent lost some events, so some calls or runs are missing.")
@@ -99,9 +105,10 @@ def _about_runs(surveys: list[Survey], outcomes: Outcomes) -> list[str]:
         warnings.append(f"Runs from before {rolled} were rolled up into counts, and are left out.")
     runs = outcomes.runs
     if (new := runs[runs[:, 0] == 0, 1].sum() / runs[:, 1].sum()) >= _NOTABLE_SHARE:
+        standard = "the entries that have gone" if outcomes.are_renamed else "all the runs before"
         warnings.append(
             f"{new:.0%} of the runs after are of entries that had none before. They are held to the reliability of "
-            "all the runs before, and their paths and times are not compared."
+            f"{standard}, and their paths and times are not compared."
         )
     if len({(one.included, one.excluded) for survey in surveys for one in survey.processes if one.has_runs}) > 1:
         warnings.append(

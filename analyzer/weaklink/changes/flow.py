@@ -17,6 +17,8 @@ from .steps import Sample
 
 INDIRECT = 0.25  # the weight of evidence that need not mean harm, or that points at a component only second-hand
 _USUALLY = 0.5
+_REFUSED = 0  # no function has this number
+_LEAST_AMONG_ALL = 0.25
 
 Places = NDArray[np.intp]
 
@@ -24,7 +26,7 @@ Places = NDArray[np.intp]
 @dataclass
 class _Symptom:
     function: int
-    callee: int | None  # what it fails to call; None stands for raising an exception
+    callee: int | None  # what it fails to call; None stands for raising an exception, and _REFUSED for being refused
     steps: Places  # those that could show it
     shown: Flags
     rise: Rise
@@ -37,7 +39,7 @@ class Flow:
         self._children = np.flatnonzero(steps.parent != NONE)
         # What a call does depends on who asks, so steps are compared within their entry and their caller.
         forest = Forest(len(sample.failed), steps.run, steps.parent, steps.function, steps.erred)
-        above = steps.parent[forest.nearest(~np.isnan(steps.own_ns))]
+        above = steps.parent[forest.nearest(~np.isnan(steps.own_ns) | steps.is_refused)]
         caller = np.where(above == NONE, 0, steps.function[above])
         self._site = sample.stratum[steps.run].astype(np.int64) << 32 | caller
         self._lot = scrambled(np.arange(len(caller)))
@@ -46,11 +48,12 @@ class Flow:
             np.add.at(self._work, steps.parent[level], self._work[level])
 
         omissions, exceptions = (
-            [one for one in found if one.rise.is_testable] for found in (self._omissions(), self._exceptions())
+            [one for one in found if one.rise.is_testable]
+            for found in (self._omissions(), self._exceptions() + self._refusals())
         )
         self._tests, self._prior = len(omissions) + len(exceptions), usual_rates([one.rise for one in omissions])
-        risen = [one for one in omissions + exceptions if one.rise.has_doubled]
-        self._symptoms = [one for one in risen if self._by_luck(one, one.rise) < 1]
+        risen = [one for one in omissions + exceptions if one.rise.has_doubled and self._by_luck(one, one.rise) < 1]
+        self._symptoms = [one for one in risen if self._holds_among_all(one, one.steps[one.shown], one.rise)]
         self._first, self._excused = self._deviations()
 
     def findings(self) -> list[Finding]:
@@ -66,8 +69,12 @@ class Flow:
                 said = f"{what}, which was handled, {rise.told()}."
                 found[blamed, "raises"].append(Finding(blamed, size * INDIRECT, by_luck, [said]))
                 continue
+            if symptom.callee == _REFUSED:
+                said = f"Calls to it ended in an error with no answer that was traced {rise.told()}."
+                found[name, "silent"].append(Finding(name, size, by_luck, [said]))
+                continue
             size *= 1 - before  # to drop a call that was always optional says less
-            callee = self._named(symptom.callee, name)
+            callee = self._sample.named(symptom.callee, name)
             if self._went_unanswered(symptom, steps[shown]):
                 silent = self._sample.owner(self._first_omitted(symptom.function))
                 said = f"Calls to it from {name} got no answer that was traced {rise.told()}."
@@ -87,7 +94,7 @@ class Flow:
         """
         found: dict[tuple[str, str], list[Finding]] = defaultdict(list)
         for symptom, steps, shown, rise in self._unexcused():
-            if symptom.callee is None or rise.rates[1] == 1 or self._went_unanswered(symptom, steps[shown]):
+            if not symptom.callee or rise.rates[1] == 1 or self._went_unanswered(symptom, steps[shown]):
                 continue
             if self._is_logged[steps[0]]:  # in a log, to go on is to omit the return, which is found already
                 continue
@@ -95,7 +102,8 @@ class Flow:
             size, by_luck = (formerly - now) * (1 - now) * INDIRECT, self._by_luck(symptom, rise)
             name, title = self._sample.owner(symptom.function), self._sample.title(symptom.function)
             went_on = Rise((rise.trials - rise.events)[:, ::-1], rise.trials[:, ::-1])
-            said = f"Stops less often: {title or 'it'} went on to {self._named(symptom.callee, name)} {went_on.told()}."
+            callee = self._sample.named(symptom.callee, name)
+            said = f"Stops less often: {title} went on to {callee} {went_on.told()}."
             found[name, "goes on"].append(Finding(name, size, by_luck, [said]))
             if last := self._last_to_answer(steps[shown], symptom.function):
                 said = f"{name} used to stop after its answer, so that answer may have changed."
@@ -109,7 +117,9 @@ class Flow:
         origins = origins[np.diff(steps.run[origins], append=NONE) != 0]  # a run's last is the fatal one
         found = {}
         for symbol, rows in rows_by(sample.plan.symbol_of_function[steps.erred[origins]]).items():
-            first = self._first[steps.run[origins[rows][self._excused[origins[rows]]]]]
+            follows = self._excused[origins[rows]] | steps.is_refused[origins[rows]]
+            first = self._first[steps.run[origins[rows][follows]]]
+            first = first[first < len(steps.run)]
             others = sample.component[first][sample.component[first] != symbol]
             if len(others):
                 found[sample.plan.names[symbol]] = (sample.plan.names[_commonest(others)], len(others) / len(rows))
@@ -122,11 +132,17 @@ class Flow:
             steps, shown = symptom.steps[own], symptom.shown[own]
             rise = self._rise(steps, shown)
             before, after = rise.cautious_rates
-            if rise.has_doubled and after > before:
+            if rise.has_doubled and after > before and self._holds_among_all(symptom, steps[shown], rise):
                 yield symptom, steps, shown, rise
 
+    def _holds_among_all(self, symptom: _Symptom, showing: Places, rise: Rise) -> bool:
+        """Where most steps are set aside for another trouble, the usual early stops may be all that is left."""
+        every = np.flatnonzero(self._sample.steps.function == symptom.function)
+        every = every[np.isin(self._site[every], self._site[symptom.steps])]
+        return self._rise(every, np.isin(every, showing)).excess >= _LEAST_AMONG_ALL * rise.excess
+
     def _by_luck(self, symptom: _Symptom, rise: Rise) -> float:
-        return self._tests * (rise.chance if symptom.callee is None else rise.chance_among(self._prior))
+        return self._tests * (rise.chance_among(self._prior) if symptom.callee else rise.chance)
 
     def _omissions(self) -> list[_Symptom]:
         steps, children, found = self._sample.steps, self._children, []
@@ -163,10 +179,18 @@ class Flow:
 
     def _exceptions(self) -> list[_Symptom]:
         steps, found = self._sample.steps, []
-        survived = np.flatnonzero(~self._sample.failed[steps.run])
+        survived = np.flatnonzero(~self._sample.failed[steps.run] & ~steps.is_refused)
         for function, rows in rows_by(steps.function[survived]).items():
             if (shown := steps.erred[survived[rows]] > 0).any():
                 found.append(_Symptom(function, None, survived[rows], shown, self._rise(survived[rows], shown)))
+        return found
+
+    def _refusals(self) -> list[_Symptom]:
+        steps, found = self._sample.steps, []
+        for function in np.unique(steps.function[steps.is_refused]).tolist():
+            own = np.flatnonzero(steps.function == function)
+            shown = steps.is_refused[own]
+            found.append(_Symptom(function, _REFUSED, own, shown, self._rise(own, shown)))
         return found
 
     def _deviations(self) -> tuple[Places, Flags]:
@@ -226,13 +250,9 @@ class Flow:
                 return sample.plan.names[symbol]
         return None
 
-    def _named(self, function: int, within: str) -> str:
-        owner, title = self._sample.owner(function), self._sample.title(function)
-        return owner if not title else title if owner == within else f"{owner} ({title})"
-
 
 def _worst(kinds: Iterable[list[Finding]]) -> list[Finding]:
-    return [max(same, key=lambda one: one.size / (1 + one.by_luck)) for same in kinds]
+    return [max(same, key=Finding.weight) for same in kinds]
 
 
 def _commonest(numbers: Integers) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -71,6 +71,12 @@ class Outcomes:
             return "mix"
         return "too-few-runs" if low < -_BLIND else "no-clear-change"
 
+    @cached_property
+    def are_renamed(self) -> bool:
+        """Whether about as much traffic has left old entries as has come to new ones."""
+        gone, new = (self.runs * (self.runs[:, ::-1] == 0)).sum(axis=0) / self.runs.sum(axis=0)
+        return bool(0 < gone <= 2 * new <= 4 * gone)
+
     def components(self) -> list[ComponentChange]:
         """Their changes add up to the like-for-like one."""
         parts = [
@@ -100,9 +106,9 @@ class Outcomes:
         return found
 
     def _with_new_entries(self, counts: Floats) -> Floats:
-        """An entry that had no run before is held to the standard of all the runs before. They make one stratum."""
-        is_new = self.runs[:, 0] == 0
-        return np.vstack([counts[~is_new], [counts[:, 0].sum(), counts[is_new, 1].sum()]])
+        """Entries that had no run before make one stratum, whose standard is those that they replace, or else all."""
+        is_new, standard = self.runs[:, 0] == 0, self.runs[:, 1] == 0 if self.are_renamed else slice(None)
+        return np.vstack([counts[~is_new], [counts[standard, 0].sum(), counts[is_new, 1].sum()]])
 
     def _added(self, failed: Floats) -> float:
         return Rise(self._with_new_entries(failed), self._with_new_entries(self.runs)).excess

@@ -14,7 +14,7 @@ from ..chain.grams import Floats
 from ..system.intervals import LEVEL
 
 Flags = NDArray[np.bool_]
-STANDS_OUT = (1 - LEVEL) / 4  # failures, omitted calls, lost stops and time share the allowance for false alarms
+STANDS_OUT = (1 - LEVEL) / 5  # failures, flow, lost stops, repeats and time share the allowance for false alarms
 _NORMAL_VARIANCE = 100  # above this, the normal approximation is as good as the exact sum
 _FEWEST_ALIKE = 10
 _PRIOR_COUNTS = np.geomspace(0.1, 50, 15)  # bounded, so that the others never make anything certain
@@ -121,6 +121,9 @@ class Finding:
     size: float  # from 0, for no change, to 1 for a component that has changed wholly
     by_luck: float  # how many findings this strong chance alone would give, over all the tests of this kind
     sentences: list[str]
+
+    def weight(self) -> float:
+        return self.size / (1 + self.by_luck)
 
 
 def usual_rates(rises: Sequence[Rise]) -> tuple[float, float]:

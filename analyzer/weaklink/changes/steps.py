@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..store.queries import Filter
 from ..system.plan import Plan
 from ..system.sources import Sources
 from .rises import Flags
+from .routes import Routes
 
 MOST_STEPS = 500_000  # of each side
 
@@ -33,6 +34,7 @@ class Steps:
     raised: Flags  # an exception left it
     erred: Indices  # if that began here, the function to blame: itself, or one that it could not reach; else 0
     is_unanswered: Flags  # a client span with nothing under it
+    is_refused: Flags  # such a span that is an error, and whose callee is known. It has the callee's function
 
 
 @dataclass
@@ -56,6 +58,11 @@ class Sample:
         """Its name within its component. The visits of a log have none."""
         return self._titles[function]
 
+    def named(self, function: int, within: str) -> str:
+        """As a sentence about the component `within` calls it."""
+        owner, title = self.owner(function), self.title(function)
+        return owner if not title else title if owner == within else f"{owner} ({title})"
+
     def owner(self, function: int) -> str:
         return self.plan.names[int(self.plan.symbol_of_function[function])]
 
@@ -68,17 +75,17 @@ def sample_of(sources: Sources, filters: Sequence[Filter], plan: Plan, strata: M
     ]
     # Inner spans are used only if every run has them, or the sides would differ for that alone.
     has_spans = not any(size.runs_without_spans for side in sizes for size in side)
-    draw, build = (changes.drawn_spans, _from_spans) if has_spans else (changes.drawn_calls, _from_calls)
+    draw, routes = changes.drawn_spans if has_spans else changes.drawn_calls, Routes()
     parts: list[Steps] = []
     headings: list[tuple[bool, int, bool]] = []
     shares = [_shares(side, strata, has_spans) for side in sizes]
     for side, wanted in enumerate(filters):
-        earlier = len(parts)
+        earlier, routes.is_learning = len(parts), not side
         for drawn in sources.each(partial(draw, shares[side], MOST_STEPS), wanted, "Reading calls"):
             if len(drawn.steps["run"]):
                 numbers = np.zeros(max(drawn.functions) + 1, np.int32)
                 numbers[list(drawn.functions)] = [plan.numbering.functions[one] for one in drawn.functions.values()]
-                steps = build(drawn, numbers, plan)
+                steps = _from_spans(drawn, numbers, plan, routes) if has_spans else _from_calls(drawn, numbers, plan)
                 steps.run += len(headings)
                 steps.parent[steps.parent != NONE] += sum(len(part.run) for part in parts)
                 parts.append(steps)
@@ -124,10 +131,11 @@ def _from_calls(drawn: Drawn, numbers: Indices, plan: Plan) -> Steps:
     forest.parent[follows + 1] = follows
     own, unknown = np.bincount(moved, calls["own_ns"]), np.full(len(began), np.nan)
     raised, erred = calls["raised"][kept], forest.function * began
-    return Steps(forest.run, forest.parent, forest.function, own, unknown, raised, erred, np.zeros_like(raised))
+    never = np.zeros_like(raised)
+    return Steps(forest.run, forest.parent, forest.function, own, unknown, raised, erred, never, never)
 
 
-def _from_spans(drawn: Drawn, numbers: Indices, plan: Plan) -> Steps:
+def _from_spans(drawn: Drawn, numbers: Indices, plan: Plan, routes: Routes) -> Steps:
     spans = drawn.steps | {name: numbers[drawn.steps[name]] for name in ("function", "peer")}
     traces = Traces(spans, lambda _, problem: WeaklinkError(f"In a stored trace, {problem}, and import it again."))
     forest, raised = traces.forest, traces.error > 0
@@ -144,7 +152,9 @@ def _from_spans(drawn: Drawn, numbers: Indices, plan: Plan) -> Steps:
     erred[handed] = np.where(erred[handed] > 0, erred[handed], erred[client])
     raised[handed] |= raised[client]
     kept[client] = False
-    is_unanswered = (children == 0) & np.isin(function, function[client])
+    is_inner_leaf = (children == 0) & (parent != NONE) & (service[parent] == service)
+    unreached = routes.callees(forest, client, function[handed], is_inner_leaf) * raised
+    is_unanswered = (children == 0) & np.isin(function, function[client]) | (unreached > 0)
 
     # A call's own time is that in which it waits for no other service. Its inner spans may overlap one another.
     is_call = (parent == NONE) | (service[parent] != service)
@@ -152,6 +162,6 @@ def _from_spans(drawn: Drawn, numbers: Indices, plan: Plan) -> Steps:
     own = np.full(len(parent), np.nan)
     own[is_timed] = own_times(forest.pruned(is_timed)[0].parent, traces.start[is_timed], traces.length[is_timed])
     own[~is_call] = np.nan
-    forest, _ = forest.pruned(kept)
-    columns = own[kept], handover[kept], raised[kept], erred[kept], is_unanswered[kept]
+    forest, _ = replace(forest, function=np.where(unreached > 0, unreached, function)).pruned(kept)
+    columns = own[kept], handover[kept], raised[kept], erred[kept], is_unanswered[kept], unreached[kept] > 0
     return Steps(forest.run, forest.parent, forest.function, *columns)
