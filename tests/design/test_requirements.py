@@ -126,6 +126,10 @@ def test_both_languages(model, text):
         ("loop 1000 times|opt 10%|a -> b|end|end|a -> c", [101, 100, 1]),
         ("par|a -> b|and|a -> c|end", [2, 1, 1]),
         ("a -> b|break 20%|b -> a|end|b -> c", [1.2, 1, 0.8]),
+        ("loop 3 times|a -> b|break 50%|end|end|b -> c", [1.75, 1.75, 1]),
+        ("loop 2.5 times|a -> b|break 50%|end|end|b -> c", [1 / 0.7, 1 / 0.7, 1]),
+        ("loop up to 3 times|a -> b|b -> c|end", [2, 2, 2]),
+        ("!procedure $unused()|a -> c|!endprocedure|a -> b|b -> c", [1, 1, 1]),
         ("loop retry on 503|a -> b|b -> c|end", [2, 2, 2]),
         ("loop 0..*|a -> b|b -> c|end", [2, 2, 2]),
         ("loop 1,000 times|a -> b|b -> c|end", [1000] * 3),
@@ -138,6 +142,20 @@ def test_both_languages(model, text):
 )
 def test_fragments(model, lines, expected):
     assert visits(model, lines.replace("|", "\n"))[0] == pytest.approx(expected)
+
+
+def test_a_long_loop_is_exact_or_says_that_it_is_not(model):
+    _, report = visits(model, "loop 300 times\na -> b\nend", "ab", reliability=0.999)
+    assert (report.reliability.estimate, report.warnings) == (pytest.approx(0.999**600), [])
+    _, report = visits(model, "loop 3000 times\na -> b\nend", "ab", reliability=0.999)
+    assert "too long to unfold" in report.warnings[0]
+
+
+def test_what_a_fallback_does_not_mean_is_said(model):
+    api = {"reliability": 0.9, "needs": "host", "fallback": "old", "next": "end"}
+    old = {"reliability": 0.9, "needs": "host", "next": "api"}
+    report = model({"start": "api", "components": {"api": api, "old": old, "host": {"reliability": 0.9}}})
+    assert "api share host" in report.warnings[0] and "old.next is never used" in report.warnings[1]
 
 
 def test_messages_give_times_and_guesses_are_said(model):

@@ -1,7 +1,7 @@
 """A whole design, read and checked."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -40,6 +40,7 @@ class Design:
         self._add_gates()
         self._settle_rates()
         self._require_ways()
+        self._warn_of_surprises()
         subsystems = given["availability"].named() if "availability" in given else {}
         self.subsystems = [Subsystem(name, node) for name, node in subsystems.items()]
         fatal = [one.text().lower() for one in given["fatal_symptoms"].items()] if "fatal_symptoms" in given else None
@@ -162,6 +163,27 @@ class Design:
         for name, node in self.parts.nodes.items():
             if name not in used:
                 raise node.error("is unreachable: no run gets there. Name it in a `next` or a diagram, or remove it.")
+
+    def _warn_of_surprises(self) -> None:
+        visited, helpers = (
+            {state.part for state in self.states},
+            {name: one.helpers for name, one in self.parts.items()},
+        )
+        for name, fields in self.parts.fields.items():
+            part, said = self.parts[name], self.reading.warnings
+            if "next" in fields and name not in visited and fields["next"].value not in ("end", {"end": 1}):
+                said.append(
+                    f"{fields['next'].key} is never used: control goes on from the component that {name} helps."
+                )
+            rivals = [[part.fallback], [*part.inner, *part.needs]] if part.fallback else []
+            spares = [[one] for one in part.members if part.need < len(part.members)]
+            for ways in (rivals, spares):
+                uses = Counter(one for way in ways for one in reached(way, helpers))
+                if shared := sorted(one for one, times in uses.items() if times > 1 and [one] not in spares):
+                    said.append(
+                        f"The alternatives of {name} share {', '.join(shared[:5])}, and each use is taken as an "
+                        "independent trial. If it fails them all at once, give it a visit of its own."
+                    )
 
 
 def reached(starts: Collection[Place], edges: Mapping[Place, Iterable[Place]]) -> set[Place]:

@@ -27,6 +27,7 @@ _SKIPPED = re.compile(
     r"|accTitle|accDescr|mainframe)\b)",
     re.IGNORECASE,
 )
+_MACRO = r"!(?:unquoted\s+)?(?:procedure|function|definelong)\b"
 # The first and the last line of what is skipped whole.
 _PASSAGES = [
     (re.compile(opening, re.IGNORECASE), re.compile(closing, re.IGNORECASE))
@@ -39,6 +40,7 @@ _PASSAGES = [
         (r"<style>", r"</style>"),
         (r"participant\s+\w+\s*\[", r"\]"),
         (r"!else(?:if.*)?", r"!endif"),
+        (_MACRO + "(?!.*!return).*", r"!end\s*(?:procedure|function|definelong)"),
         (r"---", r"---"),
     ]
 ]

@@ -23,6 +23,7 @@ _ROUNDS = [
     re.compile(rf"(?<![\w.*]){_COUNT}\s*(?:times|x\b|×|rounds|iterations)", re.IGNORECASE),
     re.compile(rf"(?:^|[(\[])\s*{_COUNT}\s*(?:$|[)\]])"),
 ]
+_AT_MOST = re.compile(r"\b(?:up to|at most|max(?:imum)?\.?(?: of)?)\s*\d", re.IGNORECASE)
 _TIME = re.compile(r"[({\[]\s*(\d+(?:\.\d+)?\s*(?:ns|us|µs|ms|s|min|h))\s*[)}\]]")
 
 
@@ -37,7 +38,8 @@ def rounds_in(guard: str) -> tuple[float, float] | None:
     found = next(filter(None, (pattern.search(guard.strip()) for pattern in _ROUNDS)), None)
     if not found:
         return None
-    return float(found[1].replace(",", "")), float((found[2] or found[1]).replace(",", ""))
+    low, high = (float(one.replace(",", "")) for one in (found[1], found[2] or found[1]))
+    return (min(low, 1.0) if _AT_MOST.search(guard) and not found[2] else low), high
 
 
 def time_in(text: str) -> str | None:

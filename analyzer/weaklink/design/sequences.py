@@ -12,7 +12,9 @@ from .nodes import Node, closest, summed
 from .parts import Parts
 from .states import END, Row, State, States
 
-_MOST_UNROLLED, _USUAL_ROUNDS, _MOST_STEPS = 20, 2.0, 1_000_000
+_USUAL_ROUNDS, _MOST_STEPS = 2.0, 1_000_000
+_ALWAYS_UNROLLED, _MOST_UNROLLED = 20, 2000  # a loop's rounds; and of a longer loop, the size of all its rounds
+_FRAGMENT_SIZE = 10  # in messages. Each round that can be skipped adds a way into all the later ones
 
 # Where control may be between two steps: a state or a junction, and the component there. With each is the chance of
 # coming here from it. Junctions are numbered below END, and removed once the diagram is read.
@@ -33,6 +35,8 @@ class _Unfolding:
     ) -> None:
         self._node, self._diagram, self._parts, self._actors, self._states = node, diagram, parts, actors, states
         self._junctions: dict[int, Row] = {}
+        self._breaks: list[Frontier] | None = None  # what leaves the innermost loop early
+        self._copies = 1.0  # that the loops around make of the present step
         self._steps_taken, first = 0, len(states)
         node.reading.warnings += [f"{node.key}, line {line}: {what}." for line, what in diagram.left_out]
         beginning = self._junction()
@@ -117,7 +121,10 @@ class _Unfolding:
     def _fragment(self, fragment: Fragment, frontier: Frontier) -> Frontier:
         first = fragment.branches[0]
         if fragment.kind == "loop":
-            return self._loop(first, [step for branch in fragment.branches for step in branch.steps], frontier)
+            outer, self._breaks = (self._breaks, self._copies), (broken := list[Frontier]())
+            end = self._loop(first, [step for branch in fragment.branches for step in branch.steps], frontier)
+            self._breaks, self._copies = outer
+            return _together([end, *broken])
         if fragment.kind == "par" or (len(fragment.branches) == 1 and fragment.kind not in ("alt", "opt", "break")):
             # Parallel branches must all succeed, as if they ran in turn.
             return self._steps([step for branch in fragment.branches for step in branch.steps], frontier)
@@ -128,7 +135,9 @@ class _Unfolding:
             self._steps(branch.steps, _times(frontier, chance))
             for branch, chance in zip(branches, self._chances(fragment.kind, branches), strict=True)
         ]
-        if fragment.kind == "break":
+        if fragment.kind == "break" and self._breaks is not None:
+            self._breaks.append(ends.pop(0))
+        elif fragment.kind == "break":
             self._lead(ends.pop(0), END)
         return _together(ends)
 
@@ -159,13 +168,20 @@ class _Unfolding:
         if not low <= high <= 1e9:
             raise DiagramError(branch.line, "a loop's count must be in rising order, and at most a billion")
         ends = []
-        if found and low.is_integer() and high.is_integer() and high <= _MOST_UNROLLED:  # each count is as likely
-            for done in range(int(high)):
+        is_counted = bool(found) and low.is_integer() and high.is_integer()
+        if is_counted and (high <= _ALWAYS_UNROLLED or high * self._copies * _size(steps) <= _MOST_UNROLLED):
+            self._copies *= high
+            for done in range(int(high)):  # each count is as likely
                 stopping = (done >= low) / (high - done + 1)
                 ends.append(_times(frontier, stopping))
                 frontier = self._steps(steps, _times(frontier, 1 - stopping))
             return _together([*ends, frontier])
         mean = (low + high) / 2  # geometric: after each round, another with the same chance
+        if is_counted:
+            self._node.reading.warnings.append(
+                f"{self._node.key}, line {branch.line}: this loop is too long to unfold, so it is taken to run "
+                f"{mean:,.10g} times on average. That flatters its reliability, unless it seldom fails."
+            )
         again = max(1 - 1 / mean, 0) if mean else 0
         ends, junctions = [_times(frontier, 1 - min(mean, 1))], dict[str | None, int]()
         frontier = self._steps(steps, _times(frontier, min(mean, 1)))
@@ -184,6 +200,14 @@ class _Unfolding:
         self._node.reading.warnings.append(
             f"{self._node.key}, line {branch.line}: {problem}. Say so as in `{example}`."
         )
+
+
+def _size(steps: list[Message | Fragment]) -> float:
+    """Of one pass, counting each loop within as one round."""
+    return sum(
+        1 if isinstance(step, Message) else _FRAGMENT_SIZE + sum(_size(branch.steps) for branch in step.branches)
+        for step in steps
+    )
 
 
 def _times(frontier: Frontier, chance: float) -> Frontier:
