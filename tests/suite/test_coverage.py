@@ -195,3 +195,17 @@ def test_users_text_stays_text(folder):
     summary = folder.weaklink("coverage", "--usage", "--markdown").stdout
     assert '| `` """\\ `\\|<img src=x> `` |' in summary and 'in """&#92; &#96;&#124;&#60;img' in summary
     compile(folder.weaklink("scenarios", "--usage", "--pytest").stdout, "skeletons", "exec")
+
+
+def test_an_import_tests_nothing_and_an_untested_entry_is_a_gap(tmp_path):
+    folder = Project(tmp_path, "c")
+    api = "def buy(n):\n    from p import pay\n    return n and pay.charge()"
+    folder.package(api=api, pay="def charge(): pass", ping="def answer(): pass")
+    folder.write("test_it.py", "from p import api\ndef test_nothing(): api.buy(0)")
+    folder.execute("python", "-m", "pytest", "--weaklink=p")
+    folder.record("from p import api, ping\napi.buy(1)\nfor _ in range(9): ping.answer()", "--label", "real")
+    store = weaklink.open(folder.store)
+    found = store.coverage(usage="real")
+    assert (found.covered, [(one.caller, one.callee) for one in found.untested]) == (0, [("p.api", "p.pay")])
+    assert any("begin in p.ping (90.0%)" in warning for warning in found.warnings)
+    assert [one.closes for one in store.scenarios(usage="real").scenarios] == [[["p.ping"]], [["p.api", "p.pay"]]]

@@ -58,6 +58,10 @@ def execute(options: Namespace) -> int:
     if required is None or (found is not None and found >= required - 1e-12):
         return 0
     what = "of the components are reached" if result.usage is None else f"of real use is covered at order {order}"
-    said = "no real call shows" if found is None else f"{percent(found)} {what}, below"
+    said = (
+        "real use has no call between components, so nothing meets"
+        if found is None
+        else f"{percent(found)} {what}, below"
+    )
     print(f"weaklink: {said} the required {required * 100:.12g}%.", file=sys.stderr)
     return 1

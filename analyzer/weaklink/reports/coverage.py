@@ -21,7 +21,9 @@ def headline(result: Coverage) -> str:
 
 def evidence(result: Coverage) -> str:
     outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in result.suite.outcomes.items())
-    tests = f"{words.count(result.suite.tests, 'test')} ({outcomes})"
+    attempts = sum(result.suite.outcomes.values())
+    reruns = f" in {attempts:,} attempts" * (attempts > result.suite.tests)
+    tests = f"{words.count(result.suite.tests, 'test')}{reruns} ({outcomes})"
     if result.usage_runs is None:
         calls = sum(bool(one.tests) for one in result.calls)
         return f"{tests}, with {words.count(calls, 'different call')}. To weigh them by real use, add --usage."

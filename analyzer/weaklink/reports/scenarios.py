@@ -48,6 +48,8 @@ def _summary(result: Scenarios) -> str:
         return f"{walks}, which enter each of {len(result.visits):,} components at least {least}."
     if not found:
         return f"There is no gap to close: passing tests take every real path of order {result.order}."
+    if found[-1].covered_at_order_after == result.covered_at_order:
+        return f"{words.count(len(found), 'scenario')} would reach the untested components in which real runs begin."
     return (
         f"{words.count(len(found), 'scenario')} would raise the coverage of real calls from "
         f"{words.percent(result.covered)} to {words.percent(found[-1].covered_after)}, and at order {result.order} "

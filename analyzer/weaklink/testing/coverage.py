@@ -51,6 +51,14 @@ def coverage_of(study: Study) -> Coverage:
             f"Cannot read {source.unreadable[0]}{' and other modules' * (len(source.unreadable) > 1)}, "
             "so what was never reached there is not listed. Run this in the project's folder."
         )
+    if entrances := sorted(study.untested_entrances(), key=lambda path: -study.real.runs_taking[0, path]):
+        shares = [
+            f"{paths.names(one)[0]} ({study.real.runs_taking[0, one] / study.real.runs:.1%})" for one in entrances
+        ]
+        warnings.append(
+            f"Real runs begin in {', '.join(shares[:5])}{' and more' * (len(shares) > 5)}, which no passing test "
+            "reaches. The share covered counts only calls between components; `weaklink scenarios` has these too."
+        )
     run = {one.name for one in components if one.count}
     known = sorted({*source.components, *(one.name for one in components)})
     made = {(one.caller, one.callee) for one in calls if one.count}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..chain.forest import NONE, Forest, Indices, visits_of
 from ..chain.grams import distinct, keys_of
@@ -34,6 +35,7 @@ class Paths:
         self._plan, self.top_order = plan, top_order
         self.numbers: dict[Path, int] = {}
         self.all: list[Path] = []
+        self._bodies = [number for one, number in plan.numbering.functions.items() if one.qualname == "<module>"]
 
     def __len__(self) -> int:
         return len(self.all)
@@ -52,7 +54,7 @@ class Paths:
 
     def trace(self, batch: Batch) -> Traced:
         trees = Trees(batch, self._plan)
-        forest, moved = trees.forest.pruned(trees.crossing)
+        forest, moved = trees.forest.pruned(trees.crossing & ~self._importing(trees.forest))
         origins = np.append(moved, np.int32(NONE))[trees.origins]
         paths = np.zeros((self.top_order + 1, len(forest.run)), np.int32)
         if not len(forest.run):
@@ -73,6 +75,13 @@ class Paths:
             numbers = np.array([self._number(tuple(filter(None, row))) for row in shorter[firsts].tolist()])
             paths[order, calls] = numbers[same][like]
         return Traced(forest, paths, origins)
+
+    def _importing(self, forest: Forest) -> NDArray[np.bool_]:
+        """To import a module tests none of it. An outermost body that makes calls is kept, as it may be a script."""
+        is_body = np.isin(forest.function, self._bodies)
+        within = forest.nearest(is_body & (forest.parent != NONE)) != NONE
+        is_body[forest.parent[~within & (forest.parent != NONE)]] = False
+        return np.asarray(within | is_body)
 
     def _number(self, path: Path) -> int:
         number = self.numbers.setdefault(path, len(self.all))

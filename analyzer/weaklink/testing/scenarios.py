@@ -54,6 +54,8 @@ def _closing(study: Study, most: int, warnings: list[str]) -> list[Scenario]:
     """Real runs, as few as close every gap. If that takes too many, those that close the most traffic."""
     orders = sorted({1, study.order})
     values = study.real.counts[orders].sum(axis=0) * ~study.tested
+    entrances = study.untested_entrances()
+    values[entrances] = study.real.counts[0, entrances]
     shapes = sorted(study.real.shapes.values(), key=lambda shape: shape.run)
     gaps = [np.unique(paths[values[paths] > 0]) for paths in (shape.paths[orders] for shape in shapes)]
     if not values.any():
@@ -80,10 +82,8 @@ def _closing(study: Study, most: int, warnings: list[str]) -> list[Scenario]:
 
 def _from_run(study: Study, shape: Shape, tested: Mask) -> Scenario:
     """Its paths are marked as tested."""
-    inner = shape.parent != NONE
-    is_new = inner & ~tested[shape.paths[1]]
-    order = 1 if is_new.any() else study.order
-    is_new = inner & ~tested[shape.paths[order]]
+    order = study.order if tested[shape.paths[1]].all() else 1
+    is_new = ~tested[shape.paths[order]]
     closed = sorted(
         dict.fromkeys(shape.paths[order, is_new].tolist()), key=lambda path: -study.real.counts[order, path]
     )

@@ -82,6 +82,12 @@ class Study:
             return None
         return 1 - float(counts[~(self.tested if tested is None else tested)].sum() / counts.sum())
 
+    def untested_entrances(self) -> list[int]:
+        """The components that no passing test reaches, and real use enters only from outside. No call shows them."""
+        called = {self.paths.all[path][-1] for path in np.flatnonzero(self.real.counts[1]).tolist()}
+        untested = np.flatnonzero(self.real.counts[0] * ~self.tested).tolist()
+        return [path for path in untested if self.usage and self.paths.all[path][0] not in called]
+
     def entry_of(self, shape: Shape) -> str:
         return (self.plan.numbering.entries or ())[shape.entry]
 
