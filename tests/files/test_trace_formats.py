@@ -236,3 +236,25 @@ def test_traces_stay_whole_in_an_import_of_many_parts(folder, monkeypatch):
     result = add(folder, dumps(spans))
     assert (result.runs, result.warnings) == (10, [])
     assert folder.failures() == [("db", "Timeout")] * 10
+
+
+def imported_in_turn(tmp_path, *documents):
+    for number, document in enumerate(documents):
+        (path := tmp_path / f"{number}.json").write_text(dumps(document))
+        weaklink.import_files(path, store=tmp_path / "store")
+    return weaklink.open(tmp_path / "store").report()
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_part_with_no_times_joins_its_span_from_another_file(tmp_path, step):
+    part = zipkin("web", "1", name=None, timestamp=None, duration=None, tags={"error": "Timeout"})
+    report = imported_in_turn(tmp_path, *[[zipkin("web", "1")], [part]][::step])
+    assert [(one.name, one.runs, one.failed_runs) for one in report.entries] == [("web:op", 1, 1)]
+    assert report.scope.first_run.startswith("2023-11-14")
+
+
+def test_an_error_after_the_request_has_ended_is_not_its_cause(tmp_path):
+    error = {"tags": {"error": "Timeout"}}
+    later = zipkin("queue", "3", parentId="1", timestamp=US + 5000, **error)
+    report = imported_in_turn(tmp_path, [zipkin("web", "1", **error), zipkin("db", "2", parentId="1", **error), later])
+    assert [one.name for one in report.components if one.failures] == ["db"]

@@ -9,6 +9,7 @@ import pytest
 
 import weaklink
 from support import EXAMPLES, WEAKLINK, eventually
+from weaklink.importers import inbox
 from weaklink.store import relay
 
 DRIVER = """
@@ -60,7 +61,9 @@ def test_a_wrong_token_keeps_the_spool(folder):
         assert "Set WEAKLINK_TOKEN" in folder.weaklink("forward", server.url, "--store", "far", status=2).stderr
         junk = {"Authorization": "Bearer a-long-secret", "Content-Type": "application/octet-stream"}
         assert server.request("/api/v1/segments", b"x" * 96, junk).status == 400
-        folder.weaklink("forward", server.url, "--store", "far", "--token", "a-long-secret", "--once")
+        inbox.deliver(folder.path / "far", [("t", "s", None, "web", "op", 1, 2, None, None)], None, None)
+        done = folder.weaklink("forward", server.url, "--store", "far", "--token", "a-long-secret", "--once")
+        assert "span processor's files are not shipped" in done.stderr
     assert folder.report().runs == 50
     assert "not a server's address" in folder.weaklink("forward", "monitor", status=2).stderr
 

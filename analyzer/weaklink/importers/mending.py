@@ -39,9 +39,11 @@ def _plain(span_id: str) -> str:
 
 
 def _told_apart(spans: list[Span], notes: set[str]) -> list[Span]:
-    by_id: dict[str, dict[tuple[object, ...], Span]] = defaultdict(dict)
-    for span in spans:
+    by_id: dict[str, dict[tuple[str, int, int, bool], Span]] = defaultdict(dict)
+    for span in sorted(spans, key=lambda span: not span[6]):
         twins, identity = by_id[_plain(span[1])], (span[3], span[5], span[6], SERVER_HALF in span[1])
+        if not span[6] and (whole := next((one for one in twins if one[0] == span[3] and one[2]), None)):
+            identity, span = whole, (*twins[whole][:7], *span[7:])  # a part with no times, sent by itself
         if (old := twins.get(identity)) and old != span:  # it has come again, with more said of it
             span = (old[0], old[1], old[2] or span[2], *span[3:7], span[7] or old[7], span[8] or old[8])
         twins[identity] = span

@@ -68,7 +68,8 @@ class Traces:
         recovered = (later > inner) & (self.start[later] >= end[inner])
 
         causes = inner[failed[parent[inner]] & ~recovered]
-        causes = causes[np.argsort(-end[causes], kind="stable")]
+        # One that began after its parent's end, as a consumer may, is the cause only if there is no other.
+        causes = causes[np.lexsort((-end[causes], self.start[causes] > end[parent[causes]]))]
         parents, last_to_end = np.unique(parent[causes], return_index=True)
         origin = np.arange(len(parent), dtype=np.int32)
         origin[parents] = causes[last_to_end]

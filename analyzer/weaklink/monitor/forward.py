@@ -11,6 +11,7 @@ from weaklink_agent import _folder
 
 from .. import web
 from ..errors import WeaklinkError
+from ..importers import inbox
 from ..reports.words import printable
 from ..store import relay, segments
 from ..store.database import DATABASE, explained
@@ -30,9 +31,12 @@ def forward(store: Path, url: str, token: str | None, *, once: bool) -> int:
         spool = Path(_folder.prepare(str(store)))
     if (store / DATABASE).exists():
         _say(f"commands have read {store} here. What they load from its spool does not reach the server.")
+    has_told = False
     while True:
         try:
             with explained(store):
+                if not has_told and (has_told := bool(inbox.waiting(spool))):
+                    _say(f"the span processor's files are not shipped. Point the SDK's OTLP exporter at {url}.")
                 if (now := segments.state_of(spool)) != state:
                     for one in relay.outgoing(spool):
                         sender.send(one)

@@ -22,7 +22,7 @@ def about_recording(survey: Survey) -> list[str]:
         warnings.append(f"{len(damage) - _MOST_DAMAGE_NOTES:,} more spool files were damaged.")
     unmatched = _unmatched_packages(survey) or _unmatched_entries(survey)
     warnings += unmatched
-    if not entries and not unmatched and not damage:
+    if not entries and not unmatched and not damage and not survey.said("rolled up"):
         warnings.append(_why_no_runs(survey))
     are_calls = any(":" in entry.name and " " not in entry.name for entry in entries)  # and not requests or blocks
     is_recorded = any(process.recorder not in (SPANS, VISITS) and not process.runs_tests for process in processes)
