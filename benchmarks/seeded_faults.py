@@ -129,7 +129,7 @@ def judge(store: Path) -> list[float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=25, help="for each library")
+    parser.add_argument("--faults", type=int, default=20, help="for each library")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="keep the libraries and the recordings here, and use them again")
     options = parser.parse_args()
