@@ -5,14 +5,14 @@ on only the steps before which, and within which, nothing else had gone wrong.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..chain.forest import NONE, Forest, Integers, scrambled
-from .rises import Finding, Flags, Rise, rows_by, usual_rates
+from .rises import Finding, Flags, Rise, rows_by, usual_rates, worst_of_each
 from .steps import Sample
 
 INDIRECT = 0.25  # the weight of evidence that need not mean harm, or that points at a component only second-hand
@@ -85,7 +85,7 @@ class Flow:
             if last := self._last_to_answer(steps[shown], symptom.function):
                 said = f"It was the last to answer before {name} was cut short, so its answer may have changed."
                 found[last, "answers"].append(Finding(last, size * INDIRECT, by_luck, [said]))
-        return _worst(found.values())
+        return worst_of_each(found.values())
 
     def lost_stops(self) -> list[Finding]:
         """Of a sample whose sides are swapped: the steps that used to stop early at times, and now go on.
@@ -108,7 +108,7 @@ class Flow:
             if last := self._last_to_answer(steps[shown], symptom.function):
                 said = f"{name} used to stop after its answer, so that answer may have changed."
                 found[last, "answers"].append(Finding(last, size * INDIRECT, by_luck, [said]))
-        return _worst(found.values())
+        return worst_of_each(found.values())
 
     def forerunners(self) -> dict[str, tuple[str, float]]:
         """For each origin of failures after: who most often had deviated before it, and in what share of them."""
@@ -249,10 +249,6 @@ class Flow:
             if times > _USUALLY * len(short) and symbol != sample.plan.symbol_of_function[function]:
                 return sample.plan.names[symbol]
         return None
-
-
-def _worst(kinds: Iterable[list[Finding]]) -> list[Finding]:
-    return [max(same, key=Finding.weight) for same in kinds]
 
 
 def _commonest(numbers: Integers) -> int:

@@ -1,10 +1,12 @@
 """Evidence from repetition: calls that make another several times as often as before, as with a query in a loop."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ..chain.forest import NONE
 from .flow import INDIRECT
-from .rises import Finding, Rise, rows_by
+from .rises import Finding, Rise, rows_by, worst_of_each
 from .steps import Sample
 
 _FACTOR = 3
@@ -19,7 +21,7 @@ def repeats(sample: Sample) -> list[Finding]:
         steps.parent[children].astype(np.int64) << 32 | steps.function[children], return_counts=True
     )
     kinds = rows_by(steps.function[pairs >> 32].astype(np.int64) << 32 | pairs & 0xFFFFFFFF)
-    worst: dict[str, Finding] = {}
+    found: dict[str, list[Finding]] = defaultdict(list)
     for kind, rows in kinds.items():
         runs, row = np.unique(steps.run[pairs[rows] >> 32], return_inverse=True)
         each, is_after = np.bincount(row, times[rows]) / np.bincount(row), sample.is_after[runs]
@@ -34,6 +36,5 @@ def repeats(sample: Sample) -> list[Finding]:
                 f"Repeats: {sample.title(kind >> 32)} called {sample.named(callee, name)} at least {_FACTOR} times as "
                 f"often as the usual {usual:.3g} {rise.told()}."
             )
-            found = Finding(name, (after - before) * INDIRECT, rise.chance * len(kinds), [said])
-            worst[name] = max(worst.get(name, found), found, key=Finding.weight)
-    return list(worst.values())
+            found[name].append(Finding(name, (after - before) * INDIRECT, rise.chance * len(kinds), [said]))
+    return worst_of_each(found.values())

@@ -1,7 +1,7 @@
 """The one test behind all evidence: does something happen in more runs after than before, like for like?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -122,8 +122,9 @@ class Finding:
     by_luck: float  # how many findings this strong chance alone would give, over all the tests of this kind
     sentences: list[str]
 
-    def weight(self) -> float:
-        return self.size / (1 + self.by_luck)
+
+def worst_of_each(groups: Iterable[list[Finding]]) -> list[Finding]:
+    return [max(same, key=lambda one: one.size / (1 + one.by_luck)) for same in groups]
 
 
 def usual_rates(rises: Sequence[Rise]) -> tuple[float, float]:

@@ -75,7 +75,8 @@ def sample_of(sources: Sources, filters: Sequence[Filter], plan: Plan, strata: M
     ]
     # Inner spans are used only if every run has them, or the sides would differ for that alone.
     has_spans = not any(size.runs_without_spans for side in sizes for size in side)
-    draw, routes = changes.drawn_spans if has_spans else changes.drawn_calls, Routes()
+    routes = Routes()
+    draw = changes.drawn_spans if has_spans else changes.drawn_calls
     parts: list[Steps] = []
     headings: list[tuple[bool, int, bool]] = []
     shares = [_shares(side, strata, has_spans) for side in sizes]

@@ -23,7 +23,7 @@ def conformance(model: Model, report: Report) -> Conformance:
         )
 
     # A hand-over to a component may go to whatever stands in for it, and a component may call its helpers.
-    helpers = {name: part.helpers for name, part in parts.items()}
+    helpers = parts.helpers()
     allowed = {(name, other) for name in parts for other in reached([name], helpers)}
     for source, target in model.hand_overs:
         if source and target:

@@ -165,10 +165,7 @@ class Design:
                 raise node.error("is unreachable: no run gets there. Name it in a `next` or a diagram, or remove it.")
 
     def _warn_of_surprises(self) -> None:
-        visited, helpers = (
-            {state.part for state in self.states},
-            {name: one.helpers for name, one in self.parts.items()},
-        )
+        visited, helpers = {state.part for state in self.states}, self.parts.helpers()
         for name, fields in self.parts.fields.items():
             part, said = self.parts[name], self.reading.warnings
             if "next" in fields and name not in visited and fields["next"].value not in ("end", {"end": 1}):

@@ -116,7 +116,7 @@ class Model:
     @cached_property
     def _users(self) -> dict[str, list[str]]:
         """For each part, the visited ones that rest on it."""
-        users, helpers = defaultdict(list), {name: part.helpers for name, part in self.design.parts.items()}
+        users, helpers = defaultdict(list), self.design.parts.helpers()
         for name in self._states_of:
             for other in reached([name], helpers):
                 users[other].append(name)

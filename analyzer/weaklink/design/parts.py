@@ -64,6 +64,9 @@ class Parts(dict[str, Part]):
             self._read(self[name], self.fields[name])
         self._require_bounded()
 
+    def helpers(self) -> dict[str, list[str]]:
+        return {name: part.helpers for name, part in self.items()}
+
     def component(self, node: Node, name: str | None = None) -> str:
         return node.one_of(self.nodes, "component", name)
 
@@ -134,7 +137,7 @@ class Parts(dict[str, Part]):
         trials: dict[str, int] = {}
         depth: dict[str, int] = {}
         try:
-            for name in TopologicalSorter({name: part.helpers for name, part in self.items()}).static_order():
+            for name in TopologicalSorter(self.helpers()).static_order():
                 trials[name] = 1 + sum(trials[other] for other in self[name].helpers)
                 depth[name] = 1 + max((depth[other] for other in self[name].helpers), default=0)
                 if trials[name] > MAX_TRIALS or depth[name] > _MAX_NESTING:

@@ -121,7 +121,8 @@ class _Unfolding:
     def _fragment(self, fragment: Fragment, frontier: Frontier) -> Frontier:
         first = fragment.branches[0]
         if fragment.kind == "loop":
-            outer, self._breaks = (self._breaks, self._copies), (broken := list[Frontier]())
+            outer = self._breaks, self._copies
+            broken = self._breaks = list[Frontier]()
             end = self._loop(first, [step for branch in fragment.branches for step in branch.steps], frontier)
             self._breaks, self._copies = outer
             return _together([end, *broken])
